@@ -1,0 +1,1 @@
+"""Where it runs: embedded or existing Ray, resources, job submission and SLURM."""

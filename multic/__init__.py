@@ -1,0 +1,1 @@
+"""Infer multilayer diffusion networks from activation times."""

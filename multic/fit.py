@@ -1,0 +1,59 @@
+"""What an estimator returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from multic.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Aggregate:
+    """The result of the single-layer phase.
+
+    Attributes:
+        candidates: every scored pair (E_P), as one layer whose rates are the weights to rank by.
+        kept: bool ``[|E_P|]``, the edges that go on to the multilayer phase (E_S).
+        curve: the objective at each iteration; lower is better.
+        parameters: what else the phase learnt, by name.
+    """
+
+    candidates: Network
+    kept: np.ndarray
+    curve: np.ndarray
+    parameters: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def network(self) -> Network:
+        """The kept edges and their weights."""
+        return self.candidates.select(self.kept)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The result of both phases.
+
+    Attributes:
+        aggregate: the single-layer phase.
+        network: the inferred layers (α).
+        scores: ``[E, K]``, how sure each (edge, layer) of ``network`` is; rank edges by this.
+        used: ``[U]``, the indices of the cascades that the multilayer phase used.
+        memberships: ``[U, K]``, each used cascade's probability of each layer (π).
+        curve: the objective at each iteration of the multilayer phase; lower is better.
+        parameters: what else was learnt or chosen, by name, such as ``recovery_rate``.
+    """
+
+    aggregate: Aggregate
+    network: Network
+    scores: np.ndarray
+    used: np.ndarray
+    memberships: np.ndarray
+    curve: np.ndarray
+    parameters: dict[str, float | str] = field(default_factory=dict)
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The most probable layer of each used cascade, ``[U]``."""
+        return self.memberships.argmax(axis=1)

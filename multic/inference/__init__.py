@@ -1,0 +1,1 @@
+"""The estimators, and the sparse statistics that they share."""

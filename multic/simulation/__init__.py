@@ -1,0 +1,1 @@
+"""Synthetic networks and the cascades that spread on them."""
