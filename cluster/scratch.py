@@ -1,0 +1,52 @@
+"""Ray's temporary folder: one for each start, gone when Ray is."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock
+
+from cluster.errors import ClusterError
+
+_PREFIX = "multic-ray-"
+# A socket's path holds 103 bytes on macOS. Our folder takes 20, and Ray's session and socket 64.
+_LONGEST_ROOT = 19
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A private folder that is removed on exit or, after a SIGKILL, by the next start."""
+    root = _root()
+    _remove_abandoned(root)
+    try:
+        folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=root))
+        lock = FileLock(folder / "lock")
+        lock.acquire()
+        (folder / "locked").touch()
+    except OSError as error:
+        raise ClusterError(
+            f"Cannot make Ray's temporary folder in {root}: {error.strerror}. "
+            "Set RAY_TMPDIR to a local folder with a short path and free space."
+        ) from error
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+        lock.release()
+
+
+def _root() -> Path:
+    chosen = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+    return Path(chosen if len(os.fsencode(chosen)) <= _LONGEST_ROOT else "/tmp").absolute()
+
+
+def _remove_abandoned(root: Path) -> None:
+    # The marker appears once the owner holds the lock, so a folder being set up is left alone.
+    for folder in root.glob(f"{_PREFIX}*"):
+        with suppress(OSError):  # filelock.Timeout is one
+            if folder.lstat().st_uid == os.getuid() and (folder / "locked").exists():
+                with FileLock(folder / "lock", timeout=0):
+                    shutil.rmtree(folder, ignore_errors=True)
