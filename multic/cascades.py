@@ -58,7 +58,9 @@ class Cascades:
         """The cascades at ``indices``, in that order, over the same nodes."""
         sizes = self.sizes[indices]
         offsets = np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
-        events = np.repeat(self.offsets[:-1][indices] - offsets[:-1], sizes) + np.arange(offsets[-1])
+        events = np.repeat(self.offsets[:-1][indices] - offsets[:-1], sizes) + np.arange(
+            offsets[-1]
+        )
         return Cascades(
             offsets,
             self.nodes[events],

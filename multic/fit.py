@@ -17,13 +17,13 @@ class Aggregate:
         candidates: every scored pair (E_P), as one layer whose rates are the weights to rank by.
         kept: bool ``[|E_P|]``, the edges that go on to the multilayer phase (E_S).
         curve: the objective at each iteration; lower is better.
-        parameters: what else the phase learnt, by name.
+        state: whatever else the estimator hands from this phase to the next.
     """
 
     candidates: Network
     kept: np.ndarray
     curve: np.ndarray
-    parameters: dict[str, float] = field(default_factory=dict)
+    state: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def network(self) -> Network:

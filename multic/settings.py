@@ -21,6 +21,7 @@ RESULTS_VERSION = 1
 MAX_NODES = 100_000
 MAX_LAYERS = 20
 MAX_CASCADES = 5_000_000
+MAX_EVENTS = 50_000_000
 MAX_EDGES = 2_000_000
 MAX_SEED = 2**32 - 1
 
@@ -79,6 +80,7 @@ class DataSettings(Axes):
     data_seed: int = Field(0, ge=0, le=MAX_SEED, description="seed of the data")
     network: Topology = Field("configuration", description="network model")
     delay: Delay = Field("recovery", description="shape of the transmission delay")
+    horizon: float = Field(10.0, gt=0, le=10_000, description="observation window T")
     position_decay: float = Field(1.0, ge=1, le=100, description="position decay d")
     background: float = Field(0.0, ge=0, le=10, description="unprompted activations a cascade")
 

@@ -1,1 +1,87 @@
 """The estimators, and the sparse statistics that they share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from numbers import Integral
+from typing import Literal, get_args
+
+from multic.cascades import Cascades
+from multic.errors import InputError
+from multic.fit import Fit
+from multic.inference.estimator import Estimator
+from multic.inference.paper import Paper
+from multic.inference.tensors import pick_device
+from multic.settings import MAX_LAYERS, MAX_SEED, Delay
+
+__all__ = ["infer"]
+
+METHODS: dict[str, type[Estimator]] = {
+    "paper": Paper,
+}
+
+
+def infer(
+    cascades: Cascades,
+    *,
+    layers: int | Literal["auto"] = "auto",
+    method: str = "mixture",
+    size_threshold: int = 0,
+    max_edges: int | None = None,
+    delay: str = "auto",
+    truncated: bool | None = None,
+    seed: int = 0,
+    device: str = "auto",
+    progress: Callable[[str], None] | None = None,
+) -> Fit:
+    """Infer each layer's edges and rates, and each cascade's layer.
+
+    Args:
+        layers: K. With ``auto``, ``mixture`` chooses it and the other methods take 2.
+        method: ``mixture``, ``paper``, ``netrate``, ``mixcascades``, ``mmrate`` or ``fasten``.
+        size_threshold: only cascades with more nodes than this get a layer.
+        max_edges: the most edges that the single-layer phase keeps.
+        delay: the delay shape of ``mixture``, or ``auto`` to learn it.
+        truncated: tells ``mixture`` whether one-node cascades were discarded. By default they
+            were if the data has none.
+        device: ``auto``, ``cpu``, ``cuda`` or ``cuda:N``.
+        progress: called often with a short status line.
+    """
+    _check_choice("method", method, list(METHODS))
+    _check_choice("delay", delay, ["auto", *get_args(Delay)])
+    if method != "mixture" and (delay not in ("auto", "constant") or truncated is not None):
+        raise InputError(
+            f"Method '{method}' has a constant hazard and ignores truncation. "
+            "Leave out delay and truncated, or use method 'mixture'."
+        )
+    if layers != "auto":
+        _check_whole("layers", layers, 1, MAX_LAYERS)
+    if max_edges is not None:
+        _check_whole("max_edges", max_edges, 1, 2**31 - 1)
+    _check_whole("size_threshold", size_threshold, 0, 2**31 - 1)
+    _check_whole("seed", seed, 0, MAX_SEED)
+    if not cascades.times.any():
+        raise InputError(
+            "No activation comes after another of its cascade, so there is no spreading to learn "
+            "from. Check that the cascade and time columns are the right ones."
+        )
+    return METHODS[method](
+        layers=layers,
+        size_threshold=size_threshold,
+        max_edges=max_edges,
+        delay=delay,
+        truncated=truncated,
+        seed=seed,
+        device=pick_device(device),
+        progress=progress or (lambda _status: None),
+    ).fit(cascades)
+
+
+def _check_choice(name: str, value: str, choices: list[str]) -> None:
+    if value not in choices:
+        raise InputError(f"Unknown {name} {value!r}. Use one of: {', '.join(choices)}.")
+
+
+def _check_whole(name: str, value: object, low: int, high: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} cannot be {value!r}: give a whole number from {low} to {high:,}.")

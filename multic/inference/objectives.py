@@ -1,0 +1,163 @@
+"""The paper's two negative log-likelihoods, each with its gradient, as sparse products.
+
+With X the exposure matrix (cascade × edge) and M the candidate matrix (activation × edge),
+
+    L = Σ_c Σ_k π_ck (X α)_ck − Σ_a log Σ_k π_c(a)k (M α)_ak.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse
+import torch
+from torch import Tensor
+
+from multic.cascades import Cascades
+from multic.inference.statistics import Candidates, Pairs, remaining_times
+from multic.inference.tensors import to_csr, to_tensor
+from multic.network import Network
+
+# Keeps the logarithm and the reciprocal of a hazard finite in float32.
+MIN_HAZARD = 1e-30
+
+
+class SingleLayerObjective:
+    """L for K = 1, where X collapses to one number for each edge."""
+
+    def __init__(
+        self, candidates: Candidates, device: torch.device, dtype: torch.dtype = torch.float32
+    ) -> None:
+        self.parents = to_csr(candidates.matrix, dtype, device)
+        self.children = to_csr(candidates.matrix.T, dtype, device)
+        self.exposure = to_tensor(candidates.exposure, dtype, device)
+
+    def hazards(self, rates: Tensor) -> Tensor:
+        """M α: the total hazard behind each activation."""
+        return (self.parents @ rates).clamp_min_(MIN_HAZARD)
+
+    def __call__(self, logits: Tensor) -> tuple[Tensor, list[Tensor]]:
+        """L and its gradient at the unconstrained rates ``[E]``."""
+        rates = logits.sigmoid()
+        hazards = self.hazards(rates)
+        value = _total(self.exposure * rates) - _total(hazards.log())
+        slope = torch.addmv(self.exposure, self.children, hazards.reciprocal_(), alpha=-1)
+        return value, [slope.mul_(rates).mul_(1 - rates)]
+
+
+class MultilayerObjective:
+    """L over the edges of ``network``.
+
+    X is never formed. It is R S − D: R (cascade × node) holds T − t, S (node × edge) leads from a
+    node to its out-edges, and D takes back what came after the target's activation. The log term's
+    gradient has entries, 1 / hazard, only where D has them, so one matrix D + W carries both.
+    """
+
+    def __init__(
+        self,
+        cascades: Cascades,
+        network: Network,
+        pairs: Pairs,
+        n_layers: int,
+        device: torch.device,
+        dtype: torch.dtype = torch.float32,
+    ) -> None:
+        def csr(values: object, rows: np.ndarray, columns: np.ndarray, *shape: int) -> Tensor:
+            data = np.broadcast_to(np.asarray(values, np.float64), len(rows))
+            return to_csr(scipy.sparse.csr_array((data, (rows, columns)), shape), dtype, device)
+
+        n_cascades, n_nodes, n_edges = len(cascades), cascades.n_nodes, network.n_edges
+        owners, remaining = cascades.owners, remaining_times(cascades)
+        self.active = csr(remaining, owners, cascades.nodes, n_cascades, n_nodes)
+        self.active_t = csr(remaining, cascades.nodes, owners, n_nodes, n_cascades)
+        self.out_edges = csr(1, network.sources, np.arange(n_edges), n_nodes, n_edges)
+        self.out_edges_t = csr(1, np.arange(n_edges), network.sources, n_edges, n_nodes)
+
+        # Rows of equal length come together, which spares the kernel its branch mispredictions.
+        forward = pairs.delays > 0
+        n_parents = np.bincount(pairs.children[forward], minlength=cascades.n_events)
+        explained = np.argsort(-n_parents, kind="stable")[: np.count_nonzero(n_parents)]
+        n_rows = len(explained)
+        row_of = np.zeros(cascades.n_events, np.int64)
+        row_of[explained] = np.arange(n_rows)
+        rows = np.where(forward, row_of[pairs.children], n_rows)
+        self.parents = csr(1, rows[forward], pairs.edges[forward], n_rows, n_edges)
+
+        # Row a holds (M α)_a in the columns of π_c(a), so its product with π is a's hazard.
+        columns = (
+            owners[explained, None].astype(np.int64) * n_layers + np.arange(n_layers)
+        ).ravel()
+        each_row = np.repeat(np.arange(n_rows), n_layers)
+        self.mixer = csr(1, each_row, columns, n_rows, n_cascades * n_layers)
+        self.layer_hazards = self.mixer.values().view(n_rows, n_layers)
+        # The spare last element stays zero, for pairs in which the source came too late.
+        self.reciprocals = torch.zeros(n_rows + 1, dtype=dtype, device=device)
+
+        cascade_of, taken_back = owners[pairs.parents], remaining[pairs.parents] - pairs.delays
+        self.relief: list[tuple[Tensor, Tensor, Tensor]] = []
+        for major, minor, shape in [
+            (cascade_of, pairs.edges, (n_cascades, n_edges)),
+            (pairs.edges, cascade_of, (n_edges, n_cascades)),
+        ]:
+            order = np.lexsort((minor, major))
+            self.relief.append(
+                (
+                    csr(1, major, minor, *shape),
+                    to_tensor(taken_back[order], dtype, device),
+                    to_tensor(rows[order], torch.int32, device),
+                )
+            )
+
+    def __call__(self, rate_logits: Tensor, layer_logits: Tensor) -> tuple[Tensor, list[Tensor]]:
+        """L and its gradients at the unconstrained α ``[E, K]`` and π ``[K − 1, C]``."""
+        rates, breaks = rate_logits.sigmoid(), layer_logits.sigmoid()
+        shares = stick_breaking(layer_logits)
+        memberships = shares.T.contiguous()
+
+        hazards = self.hazards(rates, memberships).clamp_min_(MIN_HAZARD)
+        torch.reciprocal(hazards, out=self.reciprocals[:-1])
+        for matrix, taken_back, rows in self.relief:
+            torch.index_select(self.reciprocals, 0, rows, out=matrix.values()).add_(taken_back)
+        by_rate, by_membership = self.slopes(rates, memberships)
+
+        # Σ π ∂L/∂π is the exposure term, less one for each log term.
+        weighted = shares.mul_(by_membership.T)
+        value = _total(weighted) + len(hazards) - _total(hazards.log_())
+        tail = weighted[-1]
+        for layer in reversed(range(len(breaks))):
+            tail += weighted[layer]
+            weighted[layer].addcmul_(breaks[layer], tail, value=-1)
+        return value, [by_rate.mul_(rates).mul_(1 - rates), weighted[:-1]]
+
+    def hazards(self, rates: Tensor, memberships: Tensor) -> Tensor:
+        """Σ_k π_c(a)k (M α)_ak for each activation with a candidate parent."""
+        self.layer_hazards.addmm_(self.parents, rates, beta=0)
+        return self.mixer @ memberships.view(-1)
+
+    def slopes(self, rates: Tensor, memberships: Tensor) -> tuple[Tensor, Tensor]:
+        """∂L/∂α = (X − W)ᵀ π and ∂L/∂π = (X − W) α."""
+        (relief, _, _), (relief_t, _, _) = self.relief
+        by_rate = _product(self.out_edges_t, _product(self.active_t, memberships))
+        by_membership = _product(self.active, _product(self.out_edges, rates))
+        return (
+            by_rate.addmm_(relief_t, memberships, alpha=-1),
+            by_membership.addmm_(relief, rates, alpha=-1),
+        )
+
+
+def stick_breaking(logits: Tensor) -> Tensor:
+    """π ``[K, C]`` from ``[K − 1, C]`` logits: each layer takes σ(logit) of what is left."""
+    shares = logits.new_ones(len(logits) + 1, logits.shape[1])
+    for layer, row in enumerate(logits):
+        torch.mul(shares[-1], row.sigmoid(), out=shares[layer])
+        shares[-1] *= (-row).sigmoid_()
+    return shares
+
+
+def _product(matrix: Tensor, dense: Tensor) -> Tensor:
+    # `matrix @ dense` would zero and copy the result first.
+    return dense.new_empty(matrix.shape[0], dense.shape[1]).addmm_(matrix, dense, beta=0)
+
+
+def _total(terms: Tensor) -> Tensor:
+    # The stopping rule looks at relative changes of 1e-6, which a float32 sum cannot show.
+    return terms.sum(dtype=torch.float64)

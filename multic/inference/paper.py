@@ -1,0 +1,79 @@
+"""The two-phase estimator of Xia, Chen and Kivelä (ICWSM 2022), as published."""
+
+from __future__ import annotations
+
+import numpy as np
+import torch
+
+from multic.cascades import Cascades
+from multic.fit import Aggregate, Fit
+from multic.inference.descent import descend
+from multic.inference.estimator import Estimator, heaviest
+from multic.inference.objectives import MultilayerObjective, SingleLayerObjective, stick_breaking
+from multic.inference.statistics import candidate_blocks, edge_pairs
+from multic.inference.tensors import to_numpy, to_tensor
+from multic.network import Network
+
+# Larger cascades have their candidate parents bounded, so as not to cost their square.
+WHOLE_UP_TO = 1000
+# With no edge budget, an edge stays if its weight times the mean horizon exceeds this.
+MIN_CUMULATIVE_HAZARD = 0.1
+
+
+class Paper(Estimator):
+    """Maximum likelihood by Adam, with a constant hazard and a free π for each cascade."""
+
+    def single_layer(self, cascades: Cascades) -> Aggregate:
+        (candidates,) = candidate_blocks(cascades, WHOLE_UP_TO)
+        logits = self._start(np.random.default_rng(0), len(candidates.keys))
+        curve = descend(
+            SingleLayerObjective(candidates, self.device),
+            [logits],
+            learning_rate=self.optimiser.single_learning_rate,
+            min_iterations=self.optimiser.single_min_iterations,
+            max_iterations=self.optimiser.single_max_iterations,
+            tolerance=self.optimiser.single_tolerance,
+            on_iteration=lambda count: self.progress(f"Finding edges: iteration {count}"),
+        )
+        order = np.argsort(candidates.keys)
+        weights = to_numpy(logits.double().sigmoid())[order]
+        if self.max_edges is None:
+            kept = weights * cascades.horizons.mean() > MIN_CUMULATIVE_HAZARD
+        else:
+            kept = heaviest(weights, self.max_edges)
+        scored = Network.from_keys(cascades.n_nodes, candidates.keys[order], weights[:, None])
+        return Aggregate(scored, kept, curve)
+
+    def multilayer(self, cascades: Cascades, aggregate: Aggregate) -> Fit:
+        used = self.large_enough(cascades)
+        large, network, n_layers = cascades.select(used), aggregate.network, self.fixed_layers
+        pairs = edge_pairs(large, network)
+        random = np.random.default_rng(self.seed)
+        rate_logits = self._start(random, network.n_edges, n_layers)
+        layer_logits = self._start(random, n_layers - 1, len(used))
+        curve = descend(
+            MultilayerObjective(large, network, pairs, n_layers, self.device),
+            [rate_logits, layer_logits],
+            learning_rate=self.optimiser.multi_learning_rate,
+            min_iterations=self.optimiser.multi_min_iterations,
+            max_iterations=self.optimiser.multi_max_iterations,
+            tolerance=self.optimiser.multi_tolerance,
+            on_iteration=lambda count: self.progress(f"Splitting layers: iteration {count}"),
+        )
+        memberships = to_numpy(stick_breaking(layer_logits.double())).T
+
+        # Where no cascade of a layer could have used an edge, its rate is left over from the start.
+        forward = pairs.delays > 0
+        labels = memberships.argmax(axis=1)[large.owners[pairs.parents[forward]]]
+        possible = np.zeros((network.n_edges, n_layers), dtype=bool)
+        possible[pairs.edges[forward], labels] = True
+        rates = to_numpy(rate_logits.double().sigmoid()) * possible
+
+        layered = Network(network.n_nodes, network.sources, network.targets, rates)
+        bounded = int((cascades.sizes > WHOLE_UP_TO).sum())
+        parameters: dict[str, float | str] = {"cascades_with_bounded_parents": bounded}
+        return Fit(aggregate, layered, rates, used, memberships, curve, parameters)
+
+    def _start(self, random: np.random.Generator, *shape: int) -> torch.Tensor:
+        # Drawn by NumPy, so that a seed means the same start on every device.
+        return to_tensor(random.uniform(-5, 5, shape), torch.float32, self.device)

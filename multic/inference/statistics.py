@@ -1,0 +1,213 @@
+"""The sparse statistics of cascades: who came before whom, and how long each edge was at risk.
+
+The paper's tensors are C × N × N. Here an edge's exposure is its source's total time active, less
+a correction for each cascade that also reached its target, so that only pairs of activations that
+share a cascade are ever stored.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+from numba import njit
+
+from multic.cascades import Cascades
+from multic.errors import InputError
+from multic.network import Network
+
+RECENT_PARENTS = 32
+MAX_PAIRS = 200_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """The possible edges (E_P) into some targets, with the single-layer objective's statistics.
+
+    Attributes:
+        keys: ``[E]`` the edges, as in ``Network.keys`` but grouped by target.
+        matrix: ``[activations with a candidate parent, E]``, g(delay) of each candidate (M).
+        exposure: ``[E]``, the integral of g over the time each edge was at risk.
+    """
+
+    keys: np.ndarray
+    matrix: scipy.sparse.csr_array
+    exposure: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Every time that both ends of an edge were in one cascade, in either order.
+
+    Attributes:
+        parents: ``[P]`` ascending, the source's activation.
+        children: ``[P]``, the target's activation.
+        edges: ``[P]``, the edge.
+        delays: ``[P]``, how long the edge was at risk: zero unless the source came strictly first.
+    """
+
+    parents: np.ndarray
+    children: np.ndarray
+    edges: np.ndarray
+    delays: np.ndarray
+
+
+def positions(cascades: Cascades) -> np.ndarray:
+    """How many activations of its cascade came strictly before each one, ``[A]``."""
+    index = np.arange(cascades.n_events)
+    opens_tie = np.diff(cascades.times, prepend=-1.0) != 0
+    opens_tie[cascades.offsets[:-1]] = True
+    firsts = np.maximum.accumulate(np.where(opens_tie, index, 0))
+    return (firsts - cascades.offsets[cascades.owners]).astype(np.int32)
+
+
+def remaining_times(cascades: Cascades) -> np.ndarray:
+    """T − t for each activation, ``[A]``."""
+    return cascades.horizons[cascades.owners] - cascades.times
+
+
+def candidate_blocks(
+    cascades: Cascades, whole_up_to: int, *, fading: float = 0.0, block_pairs: int | None = None
+) -> Iterator[Candidates]:
+    """E_P, in blocks of targets with about ``block_pairs`` pairs; the objective adds over blocks.
+
+    In a cascade larger than ``whole_up_to``, an activation's candidate parents are the first
+    adopter and the ``RECENT_PARENTS`` latest before it. The hazard's shape is
+    g(Δ) = 1 / (1 + fading Δ)², which is constant by default.
+    """
+    owners, earlier, remaining = cascades.owners, positions(cascades), remaining_times(cascades)
+    reach = np.where(cascades.sizes <= whole_up_to, cascades.sizes, RECENT_PARENTS)
+    n_parents = np.minimum(earlier, reach[owners] + 1)
+    n_nodes, nodes = cascades.n_nodes, cascades.nodes
+    pairs_before = np.append(0, np.bincount(nodes, n_parents, n_nodes).cumsum()).astype(np.int64)
+    if block_pairs is None:
+        _refuse_too_many(pairs_before[-1])
+        block_pairs = MAX_PAIRS
+    totals = np.bincount(nodes, remaining / (1 + fading * remaining), n_nodes)
+    by_node = np.argsort(nodes, kind="stable")
+    node_starts = np.append(0, np.bincount(nodes, minlength=n_nodes).cumsum())
+    low = 0
+    while low < n_nodes:
+        fitting = np.searchsorted(pairs_before, pairs_before[low] + block_pairs, side="right") - 1
+        high = max(int(fitting), low + 1)
+        keys, exposure, pointers, columns, values = _candidates(
+            by_node[node_starts[low] : node_starts[high]],
+            pairs_before[high] - pairs_before[low],
+            cascades.offsets,
+            nodes,
+            cascades.times,
+            owners,
+            earlier,
+            remaining,
+            reach,
+            totals,
+            fading,
+        )
+        shape = (len(pointers) - 1, len(keys))
+        yield Candidates(keys, scipy.sparse.csr_array((values, columns, pointers), shape), exposure)
+        low = high
+
+
+def edge_pairs(cascades: Cascades, network: Network) -> Pairs:
+    """The pairs of activations that the network's edges join."""
+    first_edge = np.searchsorted(network.sources, np.arange(network.n_nodes + 1))
+    arguments = cascades.offsets, cascades.nodes, first_edge, network.targets
+    count = _fill_pairs(*arguments, np.empty((3, 0), np.int32))
+    _refuse_too_many(count)
+    table = np.empty((3, count), np.int32)
+    _fill_pairs(*arguments, table)
+    parents, children, edges = table
+    delays = np.maximum(cascades.times[children] - cascades.times[parents], 0)
+    return Pairs(parents, children, edges, delays)
+
+
+def _refuse_too_many(pairs: int) -> None:
+    if pairs > MAX_PAIRS:
+        raise InputError(
+            f"These cascades hold {pairs:,} candidate pairs, and the limit is {MAX_PAIRS:,}. "
+            "Use fewer cascades or fewer nodes."
+        )
+
+
+@njit(cache=True)
+def _candidates(
+    activations: np.ndarray,
+    n_pairs: int,
+    offsets: np.ndarray,
+    nodes: np.ndarray,
+    times: np.ndarray,
+    owners: np.ndarray,
+    earlier: np.ndarray,
+    remaining: np.ndarray,
+    reach: np.ndarray,
+    totals: np.ndarray,
+    fading: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    n_nodes = len(totals)
+    keys, exposure = np.empty(n_pairs, np.int64), np.empty(n_pairs)
+    pointers = np.zeros(len(activations) + 1, np.int32)
+    columns, values = np.empty(n_pairs, np.int32), np.empty(n_pairs, np.float32)
+    # By source: its latest edge, which leads to the current target if it is at least first_edge.
+    edge_of = np.full(n_nodes, -1, np.int64)
+    n_edges = n_rows = filled = low = 0
+    while low < len(activations):
+        target, high, first_edge = nodes[activations[low]], low, n_edges
+        while high < len(activations) and nodes[activations[high]] == target:
+            high += 1
+        for child in activations[low:high]:
+            start = offsets[owners[child]]
+            tie = start + earlier[child]
+            recent = max(start + 1, tie - reach[owners[child]])
+            for step in range(recent - 1, tie):
+                parent = start if step < recent else step
+                source = nodes[parent]
+                if edge_of[source] < first_edge:
+                    edge_of[source] = n_edges
+                    keys[n_edges], exposure[n_edges] = source * n_nodes + target, totals[source]
+                    n_edges += 1
+                delay, whole = times[child] - times[parent], remaining[parent]
+                fade = 1 / (1 + fading * delay)
+                exposure[edge_of[source]] -= whole / (1 + fading * whole) - delay * fade
+                columns[filled], values[filled] = edge_of[source], fade * fade
+                filled += 1
+            if tie > start:
+                n_rows += 1
+                pointers[n_rows] = filled
+        # A source that came with or after the target never put it at risk.
+        for child in activations[low:high]:
+            cascade = owners[child]
+            tie = offsets[cascade] + earlier[child]
+            for later in range(tie, min(offsets[cascade + 1], tie + reach[cascade] + 1)):
+                if edge_of[nodes[later]] >= first_edge:
+                    whole = remaining[later]
+                    exposure[edge_of[nodes[later]]] -= whole / (1 + fading * whole)
+        low = high
+    at_risk = np.maximum(exposure[:n_edges], 0.0)
+    return keys[:n_edges].copy(), at_risk, pointers[: n_rows + 1], columns, values
+
+
+@njit(cache=True)
+def _fill_pairs(
+    offsets: np.ndarray,
+    nodes: np.ndarray,
+    first_edge: np.ndarray,
+    targets: np.ndarray,
+    table: np.ndarray,
+) -> int:
+    """Count the pairs, and write as many as ``table`` has room for."""
+    latest = np.full(len(first_edge) - 1, -1, np.int32)
+    count = 0
+    for cascade in range(len(offsets) - 1):
+        start, end = offsets[cascade], offsets[cascade + 1]
+        for activation in range(start, end):
+            latest[nodes[activation]] = activation
+        for parent in range(start, end):
+            for edge in range(first_edge[nodes[parent]], first_edge[nodes[parent] + 1]):
+                child = latest[targets[edge]]
+                if child >= start:
+                    if count < table.shape[1]:
+                        table[0, count], table[1, count], table[2, count] = parent, child, edge
+                    count += 1
+    return count

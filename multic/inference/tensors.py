@@ -1,0 +1,51 @@
+"""Between NumPy or SciPy and torch, on whichever device."""
+
+from __future__ import annotations
+
+import re
+import warnings
+
+import numpy as np
+import scipy.sparse
+import torch
+
+from multic.errors import InputError
+
+
+def pick_device(name: str) -> torch.device:
+    """``auto`` is a GPU where torch sees one, and otherwise the CPU."""
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    if not re.fullmatch(r"cpu|cuda(:(0|[1-9]\d?))?", name):
+        raise InputError(f"Unknown device {name!r}. Use auto, cpu, cuda or cuda:N.")
+    device = torch.device(name)
+    if device.type == "cuda" and (device.index or 0) >= torch.cuda.device_count():
+        raise InputError(
+            f"Device {name!r} is not available: torch {torch.__version__} sees "
+            f"{torch.cuda.device_count()} GPUs. Use device cpu, or a CUDA build of torch."
+        )
+    return device
+
+
+def to_tensor(array: np.ndarray, dtype: torch.dtype, device: torch.device) -> torch.Tensor:
+    return torch.as_tensor(np.require(array, requirements=["C", "W"]), dtype=dtype, device=device)
+
+
+def to_numpy(tensor: torch.Tensor) -> np.ndarray:
+    return tensor.cpu().numpy()
+
+
+def to_csr(matrix: scipy.sparse.sparray, dtype: torch.dtype, device: torch.device) -> torch.Tensor:
+    """A CSR tensor with int32 indices, which the sparse kernels would otherwise copy each call."""
+    matrix = matrix.tocsr()
+    matrix.sort_indices()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sparse (CSR tensor support|invariant checks)")
+        return torch.sparse_csr_tensor(
+            to_tensor(matrix.indptr, torch.int32, device),
+            to_tensor(matrix.indices, torch.int32, device),
+            to_tensor(matrix.data, dtype, device),
+            matrix.shape,
+            device=device,
+            check_invariants=False,
+        )
