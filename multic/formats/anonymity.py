@@ -1,0 +1,41 @@
+"""Pseudonyms that say nothing about the ids they replace.
+
+The names are fresh random numbers, so hashing guesses finds nothing. The order is shuffled too,
+because alphabetical order would give away a list like the states. The shuffle is seeded by the
+whole of the data, so one file and one seed still give one fit.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+
+from multic.cascades import Cascades
+
+
+def hide_cascades(cascades: Cascades) -> Cascades:
+    shuffled = cascades.select(_shuffle(cascades, len(cascades)))
+    return replace(shuffled, cascade_names=_pseudonyms("c", len(cascades)))
+
+
+def hide_nodes(cascades: Cascades) -> Cascades:
+    nodes = _shuffle(cascades, cascades.n_nodes).astype(np.int32)[cascades.nodes]
+    # Tied events were in the order of the old names.
+    order = np.lexsort((nodes, cascades.times, cascades.owners))
+    return replace(cascades, nodes=nodes[order], node_names=_pseudonyms("n", cascades.n_nodes))
+
+
+def _shuffle(cascades: Cascades, count: int) -> np.ndarray:
+    digest = hashlib.sha256()
+    for names in (cascades.node_names, cascades.cascade_names):
+        digest.update("\0".join(names).encode())
+    for array in (cascades.offsets, cascades.nodes, cascades.times):
+        digest.update(array.tobytes())
+    return np.random.default_rng(int.from_bytes(digest.digest())).permutation(count)
+
+
+def _pseudonyms(prefix: str, count: int) -> np.ndarray:
+    numbers = np.sort(np.random.default_rng().choice(16**9, count, replace=False))
+    return np.array([f"{prefix}-{number:09x}" for number in numbers.tolist()], dtype=object)

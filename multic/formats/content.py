@@ -1,0 +1,145 @@
+"""From a path to bytes, and from bytes in any encoding to UTF-8 with plain line ends."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from pathlib import Path
+
+from multic.errors import InputError
+from multic.formats import limits
+
+CHUNK = 1 << 24
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+UNSUPPORTED = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+    b"BZh91AY": "compressed with bzip2",
+    b"\xfd7zXZ": "compressed with xz",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd",
+    b"ARROW1": "a Feather file",
+    b"RDX": "an R data file",
+    b"%PDF": "a PDF",
+}
+CODE_PAGES = ["cp1251", "gbk", "cp932", "cp949", "big5", "cp1250", "cp1253", "cp1255", "cp1256"]
+
+
+def load(path: Path) -> bytes:
+    """The file's content, unpacked if it is gzipped."""
+    try:
+        limits.check_bytes(path.stat().st_size)
+        with path.open("rb") as file:
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            content = io.BytesIO()
+            while chunk := stream.read(CHUNK):
+                content.write(chunk)
+                limits.check_bytes(content.tell())
+            return content.getvalue()
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError("the gzip file is damaged or cut short. Copy it again.") from None
+    except OSError as error:
+        raise InputError(f"{error.strerror}. Give the path of a file you can read.") from None
+
+
+def as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
+    """The text as UTF-8, with no byte-order mark and with "\\n" ending each line."""
+    for magic, kind in UNSUPPORTED.items():
+        if content.startswith(magic):
+            raise InputError(f"it is {kind}. Save it as CSV (plain or gzipped), Parquet or xlsx.")
+    marked = next((name for mark, name in MARKS.items() if content.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked_utf16(content)
+    if encoding:
+        content = _recode(content, encoding)
+    elif b"\0\0\0" in content[:4096] and _first_invalid(content) is not None:
+        raise InputError("it is not text. Save it as CSV (plain or gzipped), Parquet or xlsx.")
+    elif (position := _first_invalid(content)) is not None:
+        encoding = _code_page(content, position)
+        content = _recode(content, encoding)
+        notes.append(
+            f"The text is not UTF-8 and was read as {encoding}; if names look wrong, "
+            "give --encoding."
+        )
+    # Files joined with cat carry a mark at each seam.
+    content = content.replace(codecs.BOM_UTF8, b"")
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not content or content.isspace():
+        raise InputError("it is empty. Check the export that made it.")
+    return content
+
+
+def _recode(content: bytes, encoding: str) -> bytes:
+    try:
+        return content.decode(encoding).encode()
+    except LookupError:
+        raise InputError(
+            f"--encoding {encoding!r} is unknown. Give a name such as utf-8, cp1252 or gbk."
+        ) from None
+    except UnicodeError as error:
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"line {line} is not valid {encoding}. Save the file as UTF-8, or give its --encoding."
+        ) from None
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    start = content[:400]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _first_invalid(content: bytes) -> int | None:
+    """Where the bytes stop being UTF-8, found without a decoded copy of them all."""
+    if content.isascii():
+        return None
+    start = 0
+    while start < len(content):
+        chunk = content[start : start + CHUNK]
+        try:
+            start += codecs.utf_8_decode(chunk, "strict", start + CHUNK >= len(content))[1]
+        except UnicodeDecodeError as error:
+            return start + error.start
+    return None
+
+
+def _code_page(content: bytes, position: int) -> str:
+    """The legacy code page, where the text leaves little doubt."""
+    from charset_normalizer import from_bytes
+
+    start = content.rfind(b"\n", 0, position) + 1
+    fields = re.split(rb'[,;\t"\r\n]', content[start : start + 1_000_000])
+    words = list(dict.fromkeys(field for field in fields if not field.isascii()))[:2000]
+    sample = b" ".join(words)
+    if _looks_western(sample.decode("cp1252", "replace")):
+        return "cp1252"
+    matches = list(from_bytes(sample, cp_isolation=CODE_PAGES))
+    # On a few names the detector is often wrong, so it needs plenty of text and a clear lead.
+    runner_up = max((match.coherence for match in matches[1:]), default=0)
+    if matches and len(sample) >= 200 and matches[0].coherence >= runner_up + 0.2:
+        return matches[0].encoding
+    names = [match.encoding for match in matches[:3]] or ["cp1252", "cp1251"]
+    readings = ", ".join(f"{words[0].decode(name, 'replace')[:30]!r} in {name}" for name in names)
+    line = content.count(b"\n", 0, position) + 1
+    raise InputError(
+        f"line {line} is not UTF-8, and its code page is uncertain: it reads {readings}. "
+        f"Save the file as UTF-8, or name the right one, as in --encoding {names[0]}."
+    )
+
+
+def _looks_western(text: str) -> bool:
+    """Western European text has its accents and typographic marks in ones and twos."""
+    runs = re.findall(r"[^\x00-\x7f]+", text)
+    usual = re.compile("[À-ÖØ-öø-ÿŠšŽžŒœ‘’“”„–—…€°«»\xa0]{1,2}")
+    return sum(bool(usual.fullmatch(run)) for run in runs) >= 0.9 * len(runs)

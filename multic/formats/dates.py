@@ -1,0 +1,144 @@
+"""Dates as people write them, turned into microseconds since 1970."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from multic.formats.events import Column, mask
+
+ORDERS = ("dmy", "mdy")
+
+YEAR_FIRST = r"^(\d{4})[-/.](\d\d?)[-/.](\d\d?)"
+YEAR_LAST = r"^(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)[-/.](?P<year>\d{4}|\d\d)\b"
+MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+NAMED_MONTH = rf"{MONTH}.*\b\d{{4}}\b|\b\d{{4}}\b.*{MONTH}|^\d\d?-{MONTH}-\d\d\b"
+ISO = r"^\d{4}-\d\d?(-|$)|^\d{8}T\d"
+DATE = f"{YEAR_FIRST}|{YEAR_LAST}|{NAMED_MONTH}|{ISO}"
+ZONED = r"(:\d\d|T\d{6})(\.\d+)? ?([AaPp][Mm] ?)?(Z\b|UTC|GMT|[+-]\d\d?)"
+ZONE_NAME = r"(?P<clock>:\d\d(?:\.\d+)?(?: ?[AP]M)?) (?P<zone>[A-Z]{3,5})\b"
+
+
+def look_like_dates(text: pa.ChunkedArray) -> bool:
+    """Whether most of the values do, so that a stray one is reported as the odd one out."""
+    sample = text.take(np.linspace(0, len(text) - 1, min(len(text), 101)).astype(int))
+    return 2 * _matching(sample, DATE).sum() >= max(mask(pc.not_equal(sample, "")).sum(), 1)
+
+
+def microseconds(stamps: pa.ChunkedArray) -> np.ndarray:
+    """Arrow dates or timestamps as float64, which is exact until the year 2255; null is NaN."""
+    stamps = stamps.cast(pa.timestamp("us", getattr(stamps.type, "tz", None)), safe=False)
+    return stamps.cast(pa.int64()).cast(pa.float64(), safe=False).to_numpy()
+
+
+def parse_dates(column: Column, text: pa.ChunkedArray, order: str | None) -> np.ndarray:
+    """Microseconds since 1970 UTC. Dates with no time zone are taken as they stand."""
+    if (stamps := _strict_iso(text)) is not None:
+        return stamps
+    column.refuse(mask(pc.equal(text, "")), "has no time", "Fill it in or remove the row.")
+    fix = "Write it as in 2024-01-31 14:05:00."
+    column.refuse(~_matching(text, DATE), "has {} for a time, among dates", fix)
+    text = _without_zone_names(column, text)
+    zoned = _matching(text, ZONED)
+    if zoned.any():
+        column.refuse(
+            ~zoned, "has the time {} with no time zone, while others have one", "Add its offset."
+        )
+    text = pc.replace_substring_regex(_year_first(column, text, order), YEAR_FIRST, r"\1-\2-\3")
+    stamps = _strict_iso(text)
+    if stamps is None:
+        stamps = _lenient(text)
+    column.refuse(np.isnan(stamps), "has {} for a time, which is not a valid date", fix)
+    return stamps
+
+
+def _matching(text: pa.ChunkedArray, pattern: str) -> np.ndarray:
+    return mask(pc.match_substring_regex(text, pattern))
+
+
+def _strict_iso(text: pa.ChunkedArray) -> np.ndarray | None:
+    for zone in (None, "UTC"):
+        try:
+            # A failing cast is slow, so the first value goes ahead.
+            text[:1].cast(pa.timestamp("us", zone))
+            return microseconds(text.cast(pa.timestamp("us", zone)))
+        except pa.ArrowInvalid:
+            continue
+    return None
+
+
+def _without_zone_names(column: Column, text: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Names like CST stand for several zones; where all share one, it shifts nothing."""
+    text = pc.replace_substring_regex(text, r" ?(UTC|GMT)([+-]\d)", r" \2")
+    text = pc.replace_substring_regex(text, r"(:\d\d(?:\.\d+)?) ?(UTC|GMT)$", r"\1Z")
+    zones = pc.struct_field(pc.extract_regex(text, ZONE_NAME), "zone").fill_null("")
+    named = mask(pc.not_equal(zones, ""))
+    if not named.any():
+        return text
+    if len(pc.unique(zones)) > 1:
+        column.refuse(
+            named,
+            "has the time {}, and the file mixes time zones by name, which is ambiguous",
+            "Write the zones as offsets, such as +01:00.",
+        )
+    return pc.replace_substring_regex(text, ZONE_NAME, r"\1")
+
+
+def _year_first(column: Column, text: pa.ChunkedArray, order: str | None) -> pa.ChunkedArray:
+    """Rewrite 31/01/2024 and 1/31/24 as 2024-01-31."""
+    parts = pc.extract_regex(text, YEAR_LAST)
+    found = mask(parts.is_valid())
+    if not found.any():
+        return text
+    first, mark, second, year = (pc.struct_field(parts, index) for index in range(4))
+    if order is None:
+        day_first, month_first = (
+            mask(pc.greater(part.cast(pa.int8()), 12)) for part in (first, second)
+        )
+        if day_first.any() or month_first.any():
+            order = "dmy" if day_first.sum() >= month_first.sum() else "mdy"
+        else:
+            # Nobody who writes dates with dots puts the month first.
+            order = "dmy"
+            column.refuse(
+                mask(pc.and_(pc.not_equal(first, second), pc.not_equal(mark, "."))),
+                "has the date {}, in which the day and the month could be either way round",
+                "Give --dates dmy if the day comes first, or --dates mdy.",
+            )
+    day, month = (first, second) if order == "dmy" else (second, first)
+    column.refuse(
+        mask(pc.greater(month.cast(pa.int8()), 12)),
+        f"has the date {{}}, which is not in the order {order}",
+        "Write all dates in one order, and name it with --dates dmy or --dates mdy.",
+    )
+    year = pc.replace_substring_regex(year, r"^([0-6]\d)$", r"20\1")
+    year = pc.replace_substring_regex(year, r"^(\d\d)$", r"19\1")
+    dash, nothing = (pa.scalar(glue, text.type) for glue in ("-", ""))
+    date = pc.binary_join_element_wise(
+        year, pc.utf8_lpad(month, 2, "0"), pc.utf8_lpad(day, 2, "0"), dash
+    )
+    clock = pc.replace_substring_regex(text, YEAR_LAST + ",?", "", max_replacements=1)
+    return pc.coalesce(pc.binary_join_element_wise(date, clock, nothing), text)
+
+
+def _lenient(text: pa.ChunkedArray) -> np.ndarray:
+    """Parse each distinct value with pandas, trying its quick ways before its slow one."""
+    import pandas as pd
+    from pandas.tseries.api import guess_datetime_format
+
+    encoded = pc.dictionary_encode(text).combine_chunks()
+    distinct = encoded.dictionary.to_numpy(zero_copy_only=False)
+    stamps = np.full(len(distinct), np.nan)
+    with warnings.catch_warnings(action="ignore"):
+        guess = guess_datetime_format(distinct[0]) or "ISO8601"
+        # pandas would read 2024-13-01 as the 13th of January rather than fail.
+        no_month = _matching(encoded.dictionary, r"^\d{4}-(1[3-9]|[2-9]\d)")
+        for pattern in ("ISO8601", guess.replace("%Y-%d-%m", "%Y-%m-%d"), "mixed"):
+            left = np.isnan(stamps) & ~no_month
+            if left.any():
+                parsed = pd.to_datetime(distinct[left], format=pattern, utc=True, errors="coerce")
+                stamps[left] = microseconds(pa.chunked_array([pa.array(parsed)]))
+    return stamps[encoded.indices.to_numpy()]

@@ -1,0 +1,154 @@
+"""A log of events as it was read, and the rules that make cascades of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from multic.cascades import Cascades
+from multic.errors import InputError
+from multic.formats.times import Times
+
+# What each count in ``Log.rules`` means. The first four are events left out.
+RULES = {
+    "repeated_events": "Repeats of a node in a cascade, left out (the first is kept)",
+    "events_after_end": "Events after the end of watching, left out",
+    "events_after_horizon": "Events past their cascade's horizon, left out",
+    "events_of_inactive_nodes": "Events of nodes below the minimum activity, left out",
+    "nodes_without_events": "Nodes with no event left, or listed with none",
+    "cascades_without_events": "Cascades with no event left",
+    "tied_events": "Events at the same time as another in their cascade",
+    "cascades_with_several_first_adopters": "Cascades with several first adopters",
+    "one_node_cascades": "Cascades of one node",
+    "nodes_seen_once": "Nodes in only one cascade",
+    "cascades_shifted": "Cascades whose times were shifted to start at 0",
+    "cascades_watched_until_end": "Cascades watched until the end, not for a horizon",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Cascades, and an account of how they were read.
+
+    Attributes:
+        cascades: what is left after the rules.
+        n_cascades: as read, before any rule; likewise ``n_nodes`` and ``n_events``.
+        rules: how often each rule applied; docs/data.md states them.
+        time_unit: "seconds" for dates and epoch times, "years", or else "time units".
+        format: "long", "twarc", "wide", "snap" or "lines".
+        options: the reading options that shaped the cascades, with times in ``time_unit``.
+        notes: what was assumed or passed over, for the user to check.
+    """
+
+    cascades: Cascades
+    n_cascades: int
+    n_nodes: int
+    n_events: int
+    rules: dict[str, int]
+    time_unit: str
+    format: str
+    options: dict[str, object] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def describe(self) -> str:
+        """A few lines on what was read, and on everything that was left out or assumed."""
+        lines = [
+            f"Read {self.n_events:,} events: {self.n_cascades:,} cascades, {self.n_nodes:,} nodes "
+            f"({self.format} format, in {self.time_unit})."
+        ]
+        lines += [
+            f"{RULES[name]}: {self.rules[name]:,}." for name in list(RULES)[:4] if self.rules[name]
+        ]
+        return "\n".join([*lines, *self.notes])
+
+
+def apply_rules(
+    owners: np.ndarray,
+    nodes: np.ndarray,
+    times: Times,
+    cascade_names: np.ndarray,
+    node_names: np.ndarray,
+    horizon: float | None,
+    end: float | None,
+    min_activity: int,
+) -> tuple[Cascades, dict[str, int]]:
+    """Cascades from events in any order. ``horizon`` is in the times' unit, ``end`` in ticks."""
+    rules = dict.fromkeys(RULES, 0)
+    scale = times.ticks_per_unit
+    if horizon is None and end is None:
+        end = float(times.ticks.max())
+    owners, nodes, ticks = _first_events(owners, nodes, times.ticks, len(node_names))
+    rules["repeated_events"] = len(times.ticks) - len(ticks)
+
+    # Every cascade has an event, so these are indexed by ``owners``.
+    starts = ticks[_run_starts(owners)]
+    until_end = np.full(len(starts), np.inf) if end is None else (end - starts) / scale
+    windows = np.minimum(until_end, np.inf if horizon is None else horizon)
+    kept = ticks <= (np.inf if end is None else end)
+    rules["events_after_end"] = int((~kept).sum())
+    if not kept.any():
+        raise InputError("--end is before the first event. Give a later one.")
+    if horizon is not None:
+        # The margin keeps an event that is exactly at the horizon but for rounding.
+        late = kept & ((ticks - starts[owners]) / scale > horizon * (1 + 1e-12))
+        rules["events_after_horizon"] = int(late.sum())
+        kept &= ~late
+    activity = np.bincount(nodes[kept], minlength=len(node_names))
+    active = activity >= min_activity
+    if not active.any():
+        raise InputError(
+            f"no node is in {min_activity:,} cascades; the most active is in {activity.max():,}. "
+            "Lower --min-activity."
+        )
+    rules["events_of_inactive_nodes"] = int(activity[~active].sum())
+    kept &= active[nodes]
+    owners, nodes, ticks = owners[kept], nodes[kept], ticks[kept]
+
+    firsts = _run_starts(owners)
+    left = owners[firsts]
+    offsets = np.append(firsts, len(ticks))
+    sizes = np.diff(offsets)
+    elapsed = (ticks - np.repeat(ticks[firsts], sizes)) / scale
+    # Where the first adopter was left out, the clock starts later and the window ends as before.
+    horizons = windows[left] - (ticks[firsts] - starts[left]) / scale
+    cascades = Cascades(
+        offsets=offsets,
+        nodes=(np.cumsum(active, dtype=np.int32) - 1)[nodes],
+        times=elapsed,
+        horizons=np.maximum(horizons, elapsed[offsets[1:] - 1]),
+        node_names=node_names[active],
+        cascade_names=cascade_names[left],
+    )
+    tied = np.append(False, (owners[1:] == owners[:-1]) & (elapsed[1:] == elapsed[:-1]))
+    tied_to_next = np.append(tied[1:], False)
+    rules |= {
+        "nodes_without_events": int((~active).sum()),
+        "cascades_without_events": len(cascade_names) - len(left),
+        "tied_events": int((tied | tied_to_next).sum()),
+        "cascades_with_several_first_adopters": int(tied_to_next[firsts].sum()),
+        "one_node_cascades": int((sizes == 1).sum()),
+        "nodes_seen_once": int((activity[active] == 1).sum()),
+        "cascades_shifted": int((ticks[firsts] != 0).sum()),
+        "cascades_watched_until_end": int((until_end[left] < (horizon or np.inf)).sum()),
+    }
+    return cascades, rules
+
+
+def _run_starts(values: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+
+
+def _first_events(
+    owners: np.ndarray, nodes: np.ndarray, ticks: np.ndarray, n_nodes: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each node's first event in each cascade, ordered by cascade, then time, then node."""
+    pairs = owners.astype(np.int64) * n_nodes + nodes
+    order = np.argsort(pairs)
+    firsts = _run_starts(pairs[order])
+    ticks = np.minimum.reduceat(ticks[order], firsts)
+    owners, nodes = owners[order[firsts]], nodes[order[firsts]]
+    # One integer key that is nearly in order sorts several times faster than lexsort's three.
+    moments, ranks = np.unique(ticks, return_inverse=True)
+    order = np.argsort(owners.astype(np.int64) * len(moments) + ranks, kind="stable")
+    return owners[order], nodes[order], ticks[order]

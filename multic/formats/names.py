@@ -1,0 +1,86 @@
+"""Identifiers: always text, and numbered in an order that the order of the rows cannot change."""
+
+from __future__ import annotations
+
+import unicodedata
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from multic.errors import InputError
+from multic.formats.events import Column, mask
+
+# What a spreadsheet or a float leaves of a long id. Distinct ids would merge unnoticed.
+ROUNDED = r"^\d([.,]\d+)?[eE]\+(1[1-9]|2\d)$"
+
+
+def as_text(column: Column) -> pa.ChunkedArray:
+    """The column as trimmed strings, with "" for a missing value."""
+    values = column.values
+    try:
+        if pa.types.is_floating(values.type):
+            exact = 2.0 ** (np.finfo(values.type.to_pandas_dtype()).nmant + 1)
+            column.refuse(
+                mask(pc.and_(pc.is_finite(values), pc.greater(pc.abs(values), exact))),
+                "has the id {}, stored as a float, which has lost its last digits",
+                "Load and save the ids as text.",
+            )
+            whole = mask(pc.and_(pc.is_finite(values), pc.equal(pc.floor(values), values)))
+            digits = pc.if_else(whole, values, None).cast(pa.int64()).cast(pa.large_string())
+            others = pc.if_else(pc.is_nan(values), None, values).cast(pa.large_string())
+            values = pc.coalesce(digits, others)
+        return pc.utf8_trim_whitespace(values.cast(pa.large_string()).fill_null(""))
+    except pa.ArrowException:
+        raise InputError(
+            f"column {column.title!r} holds {values.type} values. Give a column of text or "
+            "numbers with --columns."
+        ) from None
+
+
+def encode(column: Column, role: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each entry's int32 index into the sorted distinct names, and those names."""
+    if pa.types.is_string(column.values.type) or pa.types.is_large_string(column.values.type):
+        raw = column.values.fill_null("")
+    else:
+        raw = as_text(column)
+    encoded = pc.dictionary_encode(raw).combine_chunks()
+    codes = encoded.indices.to_numpy()
+    # From here on, only the distinct spellings are touched.
+    spellings = _composed(pc.utf8_trim(pc.utf8_trim_whitespace(encoded.dictionary), "\0"))
+    column.refuse(
+        mask(pc.equal(spellings, ""))[codes],
+        f"has no {role}",
+        "Fill it in or remove the row; if pandas took an id like NA for a gap, load the table "
+        "with keep_default_na=False.",
+    )
+    column.refuse(
+        mask(pc.match_substring_regex(spellings, ROUNDED))[codes],
+        f"has the {role} {{}}, a long id that a spreadsheet has rounded",
+        "Export the data again with the ids as text.",
+    )
+    names = pc.unique(spellings)
+    names = names.take(_order(names))
+    codes = pc.index_in(spellings, names).to_numpy()[codes]
+    return codes, names.to_numpy(zero_copy_only=False)
+
+
+def places(names: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """The index of each name in ``among``, or -1."""
+    found = pc.index_in(pa.array(names, pa.large_string()), pa.array(among, pa.large_string()))
+    return found.fill_null(-1).to_numpy()
+
+
+def _composed(names: pa.Array) -> pa.Array:
+    """One spelling for accents, which macOS stores apart from their letters."""
+    accented = pc.invert(pc.string_is_ascii(names))
+    composed = [unicodedata.normalize("NFC", name) for name in names.filter(accented).to_pylist()]
+    return pc.replace_with_mask(names, accented, pa.array(composed, names.type))
+
+
+def _order(names: pa.Array) -> pa.Array:
+    """Alphabetical, but with 9 before 10 where all names are numbers."""
+    if not mask(pc.ascii_is_decimal(names)).all():
+        return pc.sort_indices(names)
+    table = pa.table({"length": pc.binary_length(names), "name": names})
+    return pc.sort_indices(table, [("length", "ascending"), ("name", "ascending")])

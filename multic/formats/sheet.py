@@ -1,0 +1,87 @@
+"""The one shape that all kinds of table share, and how a header is found in it."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Protocol
+
+import pyarrow as pa
+
+from multic.errors import InputError
+from multic.formats import limits
+from multic.formats.events import Column, shown
+
+# How many rows are searched for the header.
+HEAD = 60
+
+
+class Sheet(Protocol):
+    """A table whose header is yet to be found.
+
+    Attributes:
+        head: its first rows that are not empty, as trimmed text.
+    """
+
+    head: list[list[str]]
+
+    def read(self, header: int, columns: Sequence[int]) -> list[Column]:
+        """These columns of the non-empty rows below row ``header`` of ``head`` (-1: no header)."""
+
+
+def key(title: str) -> str:
+    """A column's name without what people vary: case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", title).casefold())
+
+
+def find_title(row: list[str], title: str) -> int | None:
+    """Which column of a header has this name."""
+    found = [index for index, cell in enumerate(row) if cell == title] or [
+        index for index, cell in enumerate(row) if key(cell) and key(cell) == key(title)
+    ]
+    if len(found) > 1:
+        raise InputError(f"{len(found)} columns are named {shown(title)}. Rename all but one.")
+    return found[0] if found else None
+
+
+def likely_header(head: list[list[str]]) -> int:
+    """The first row with a name over every column; the first column may go unnamed."""
+    filled = [{index for index, cell in enumerate(row) if cell} for row in head]
+    # A column that only one row fills is more likely that row's mistake than a column.
+    occupied = sorted(set().union(*(a & b for a, b in pairwise(filled))))
+    full = (index for index, row in enumerate(filled) if row >= set(occupied[1:]))
+    return next(full, 0)
+
+
+def list_titles(row: list[str]) -> str:
+    titles = [shown(cell) for cell in row if cell]
+    return ", ".join(titles[:12]) + (", ..." if len(titles) > 12 else "")
+
+
+def titles_of(head: list[list[str]], header: int, columns: Sequence[int]) -> list[str]:
+    row = head[header] if header >= 0 else []
+    return [row[column] if column < len(row) else "" for column in columns]
+
+
+def gather(rows: Iterable[Sequence[str]], columns: Sequence[int]) -> list[pa.ChunkedArray]:
+    """Columns from rows, in batches, so that few Python strings are alive at once."""
+    chunks: list[list[pa.Array]] = [[] for _ in columns]
+    batch: list[Sequence[str]] = []
+    count = 0
+
+    def flush() -> None:
+        for chunk, column in zip(chunks, columns, strict=True):
+            cells = [row[column] if column < len(row) else "" for row in batch]
+            chunk.append(pa.array(cells, pa.string()))
+        batch.clear()
+
+    size = max(500, 200_000 // len(columns))
+    for count, row in enumerate(rows, 1):
+        batch.append(row)
+        if count % size == 0:
+            limits.check_events(count)
+            flush()
+    flush()
+    return [pa.chunked_array(chunk) for chunk in chunks]

@@ -1,0 +1,132 @@
+"""The true edges and the true layers of cascades, to score a fit against."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from multic.errors import InputError
+from multic.formats import lists
+from multic.formats.events import Column, mask
+from multic.formats.names import encode
+from multic.formats.numbers import parse_numbers
+from multic.formats.sheet import key, likely_header, list_titles
+from multic.formats.source import Source, blaming, open_source
+
+TITLES = {
+    "source": ("source", "from", "src", "originnode", "origin", "sender"),
+    "target": ("target", "to", "dst", "destinationnode", "destination", "receiver"),
+    "rate": ("rate", "alpha", "weight"),
+    "layer": ("layer", "truelayer", "label", "topic"),
+    "cascade": ("cascade", "cascadeid", "objectid"),
+}
+
+
+@dataclass(frozen=True)
+class TrueEdges:
+    """A row for each (edge, layer), by name. ``nodes`` has every node that the file mentions."""
+
+    nodes: np.ndarray
+    sources: np.ndarray
+    targets: np.ndarray
+    layers: np.ndarray | None
+    rates: np.ndarray | None
+
+
+def read_true_edges(
+    path: os.PathLike[str], encoding: str | None = None, decimal: str | None = None
+) -> TrueEdges:
+    """A table of source,target[,layer][,rate], a bare edge list, or a SNAP network."""
+    with blaming(path):
+        source = open_source(path, encoding, [])
+        found = _named_columns(source, ("source", "target"), ("layer", "rate"))
+        if found is None and source.text and lists.snap_boundary(source.text) is not None:
+            found = _snap_network(source.text)
+        found = found or _bare_pairs(source, ("source", "target"))
+        if not len(found["source"].values):
+            raise InputError("it has no edges. Check the export that made it.")
+        rates = None
+        if "rate" in found:
+            rates = parse_numbers(found["rate"], "rate", decimal)
+            found["rate"].refuse(rates < 0, "has the negative rate {}")
+        text = {role: _names(column, role) for role, column in found.items() if role != "rate"}
+    nodes = np.array(sorted({*text["source"], *text["target"], *text.get("node", ())}), object)
+    layers = _layer_names(text["layer"]) if "layer" in text else None
+    return TrueEdges(nodes, text["source"], text["target"], layers, rates)
+
+
+def read_true_layers(
+    path: os.PathLike[str], encoding: str | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The names of cascades, and the name of each one's layer."""
+    with blaming(path):
+        source = open_source(path, encoding, [])
+        roles = ("cascade", "layer")
+        found = _named_columns(source, roles, ()) or _bare_pairs(source, roles)
+        if not len(found["cascade"].values):
+            raise InputError("it has no cascades. Check the export that made it.")
+        codes, cascades = encode(found["cascade"], "cascade")
+        layers = _layer_names(_names(found["layer"], "layer"))
+        firsts = np.unique(codes, return_index=True)[1]
+        found["cascade"].refuse(
+            layers != layers[firsts][codes], "gives the cascade {} a second layer", "Keep one."
+        )
+    return cascades, layers[firsts]
+
+
+def _names(column: Column, role: str) -> np.ndarray:
+    codes, names = encode(column, role)
+    return names[codes]
+
+
+def _layer_names(names: np.ndarray) -> np.ndarray:
+    """Layer 1.0 is layer 1, and letter case does not tell layers apart."""
+    text = pc.replace_substring_regex(pa.array(names, pa.string()), r"^(\d+)[.,]0+$", r"\1")
+    return pc.utf8_lower(text).to_numpy(zero_copy_only=False)
+
+
+def _named_columns(
+    source: Source, needed: tuple[str, ...], optional: tuple[str, ...]
+) -> dict[str, Column] | None:
+    for sheet in source.sheets:
+        for header, row in enumerate(sheet.head):
+            keys = [key(cell) for cell in row]
+            found = {
+                role: keys.index(title)
+                for role in needed + optional
+                if (title := next((title for title in TITLES[role] if title in keys), None))
+            }
+            if all(role in found for role in needed):
+                return dict(zip(found, sheet.read(header, list(found.values())), strict=True))
+    return None
+
+
+def _bare_pairs(source: Source, roles: tuple[str, str]) -> dict[str, Column]:
+    """Two columns of numbers with no header. A row of words could be a header or could be data."""
+    sheet = source.sheets[0]
+    if all(len(row) == 2 for row in sheet.head) and all(map(str.isdecimal, sheet.head[0])):
+        return dict(zip(roles, sheet.read(-1, [0, 1]), strict=True))
+    raise InputError(
+        f"it needs columns named {roles[0]} and {roles[1]}, and has "
+        f"{list_titles(sheet.head[likely_header(sheet.head)])}. Name them in a header row."
+    )
+
+
+def _snap_network(text: bytes) -> dict[str, Column]:
+    """Lines of source,target; NetRate adds a rate, and InfoPath a series that is not read."""
+    nodes, lines = lists.split_snap(text)
+    fields = pc.split_pattern(pc.utf8_rtrim(lines.text, ", "), ",")
+    lengths = pc.list_value_length(fields)
+    lines.column(lines.text).refuse(mask(pc.less(lengths, 2)), "is {}, not source,target")
+    found = {
+        "node": nodes.names,
+        "source": nodes.look_up(lines.column(pc.list_element(fields, 0))),
+        "target": nodes.look_up(lines.column(pc.list_element(fields, 1))),
+    }
+    if mask(pc.equal(lengths, 3)).all():
+        found["rate"] = lines.column(pc.list_element(fields, 2))
+    return found
