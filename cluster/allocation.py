@@ -8,6 +8,11 @@ import sys
 
 import psutil
 
+# Only results pass through the object store. Ray's default is 30% of the machine's
+# memory, which may be more than a SLURM job has.
+OBJECT_STORE_BYTES = 512 * 2**20
+
+_SLURM_CPUS = ("SLURM_CPUS_ON_NODE", "SLURM_CPUS_PER_TASK")
 _SLURM_GPUS = ("SLURM_GPUS_ON_NODE", "SLURM_STEP_GPUS", "SLURM_JOB_GPUS")
 
 
@@ -18,9 +23,8 @@ def usable_cpus() -> int:
     limits = [int(get_num_cpus(override_docker_cpu_warning=True))]
     if hasattr(psutil.Process, "cpu_affinity"):
         limits.append(len(psutil.Process().cpu_affinity()))
-    allocated = os.environ.get("SLURM_CPUS_ON_NODE") or os.environ.get("SLURM_CPUS_PER_TASK", "")
-    if allocated.isdecimal():
-        limits.append(int(allocated))
+    allocated = (os.environ.get(name, "") for name in _SLURM_CPUS)
+    limits += [int(count) for count in allocated if count.isdecimal()]
     return max(1, min(limits))
 
 

@@ -5,9 +5,13 @@ import signal
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from unittest.mock import patch
 
 from cluster.embedded import embedded_ray
 from cluster.environment import QUIET, variables
+from cluster.errors import ClusterError
+from cluster.head import Head
+from cluster.shipping import check_libraries, driver_runtime_env
 
 
 @contextmanager
@@ -20,9 +24,8 @@ def connect(address: str | None, packages: Sequence[str]) -> Iterator[None]:
     """
     handler = signal.getsignal(signal.SIGTERM)
     with embedded_ray() if address is None else _joined(address, packages):
-        if handler not in (signal.SIG_DFL, None) and (
-            threading.current_thread() is threading.main_thread()
-        ):
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        if in_main_thread and handler not in (signal.SIG_DFL, None):
             signal.signal(signal.SIGTERM, handler)
         yield
 
@@ -30,17 +33,41 @@ def connect(address: str | None, packages: Sequence[str]) -> Iterator[None]:
 @contextmanager
 def _joined(address: str, packages: Sequence[str]) -> Iterator[None]:
     with variables(QUIET):
+        head = Head(address)
+        head.require_same_versions()
+
         import ray
 
-        from cluster.shipping import runtime_env
-
         try:
-            ray.init(
-                address=address,
-                runtime_env=runtime_env(packages),
-                log_to_driver=False,
-                logging_level=logging.ERROR,
-            )
+            _join(head, packages)
+            check_libraries(head.nodes())
             yield
         finally:
             ray.shutdown()
+
+
+def _join(head: Head, packages: Sequence[str]) -> None:
+    import ray
+    from ray._private import services
+
+    if not {node.id for node in head.nodes()} & set(services.find_node_ids()):
+        raise ClusterError(
+            f"This machine is not a node of the cluster at {head.address}, and a sweep's driver "
+            f"must be on one. Join with `multic cluster up --address {head.address} --cpus 0`, "
+            "or send the sweep there with `multic sweep submit`."
+        )
+    runtime_env = driver_runtime_env(packages)
+    try:
+        # Ray would swap a loopback address, which has just answered, for this machine's outer one.
+        with patch.object(services, "resolve_ip_for_localhost", lambda host: host):
+            ray.init(
+                address=head.address,
+                runtime_env=runtime_env,
+                log_to_driver=False,
+                logging_level=logging.ERROR,
+            )
+    except Exception as error:
+        raise ClusterError(
+            f"Cannot join the cluster at {head.address}: {error}\n"
+            f"Check it with `multic cluster status --address {head.address}`."
+        ) from error

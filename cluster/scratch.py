@@ -20,7 +20,7 @@ _LONGEST_ROOT = 19
 def scratch_folder() -> Iterator[Path]:
     """A private folder that is removed on exit or, after a SIGKILL, by the next start."""
     root = _root()
-    _remove_abandoned(root)
+    remove_abandoned()
     try:
         folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=root))
         lock = FileLock(folder / "lock")
@@ -43,9 +43,10 @@ def _root() -> Path:
     return Path(chosen if len(os.fsencode(chosen)) <= _LONGEST_ROOT else "/tmp").absolute()
 
 
-def _remove_abandoned(root: Path) -> None:
+def remove_abandoned() -> None:
+    """Delete the folders whose owners were killed."""
     # The marker appears once the owner holds the lock, so a folder being set up is left alone.
-    for folder in root.glob(f"{_PREFIX}*"):
+    for folder in _root().glob(f"{_PREFIX}*"):
         with suppress(OSError):  # filelock.Timeout is one
             if folder.lstat().st_uid == os.getuid() and (folder / "locked").exists():
                 with FileLock(folder / "lock", timeout=0):

@@ -1,11 +1,24 @@
 """Sending this installation's code to workers that share no disk with it."""
 
-from collections.abc import Sequence
+import json
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cluster.errors import ClusterError
+
+if TYPE_CHECKING:
+    from cluster.head import NodeState
+
+# What a trial computes with. These are too large and too native to ship.
+LIBRARIES = ("networkx", "numba", "numpy", "scikit-learn", "scipy", "torch")
+
+_PATIENCE_S = 60
 
 
 def runtime_env(packages: Sequence[str]) -> dict[str, Any]:
@@ -13,6 +26,78 @@ def runtime_env(packages: Sequence[str]) -> dict[str, Any]:
     # Numba's cache in __pycache__ goes along: it is keyed by the source's content and the CPU,
     # so a like worker compiles nothing. Bytecode is keyed by time, and would be of no use.
     return {"py_modules": [_folder(name) for name in packages], "excludes": ["*.pyc", "*.tmp.*"]}
+
+
+def driver_runtime_env(packages: Sequence[str]) -> dict[str, Any]:
+    """What a driver has yet to ship. Ray refuses a field that the surrounding job has set."""
+    if os.environ.get("MULTIC_SAME_INSTALLATION") == "1":
+        return {}
+    job = json.loads(os.environ.get("RAY_JOB_CONFIG_JSON_ENV_VAR", "{}")).get("runtime_env") or {}
+    if "py_modules" in job:
+        return {}
+    return {field: value for field, value in runtime_env(packages).items() if field not in job}
+
+
+def check_libraries(nodes: Sequence["NodeState"]) -> None:
+    """Fail now where every trial would, and warn where results could differ between nodes."""
+    import ray
+    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+    here = ray.get_runtime_context().get_node_id()
+    probe = ray.remote(installed_versions)
+    asked = {
+        probe.options(
+            num_cpus=0, scheduling_strategy=NodeAffinitySchedulingStrategy(node.id, soft=False)
+        ).remote(): node
+        for node in nodes
+        if node.cpus and node.id != here
+    }
+    if not asked:
+        return
+    answered, _ = ray.wait(list(asked), num_returns=len(asked), timeout=_PATIENCE_S)
+    versions = {}
+    for answer in answered:
+        name = f"{asked[answer].hostname} ({asked[answer].ip})"
+        try:
+            versions[name] = ray.get(answer)
+        except (ray.exceptions.RayTaskError, ray.exceptions.RuntimeEnvSetupError) as error:
+            raise ClusterError(
+                f"The node {name} cannot run multic's code: {str(error).strip().splitlines()[-1]}\n"
+                "Install multic there, and check that its temporary folder has free space."
+            ) from error
+        except ray.exceptions.RayError:
+            continue  # The node has just died, and will get no trial.
+    for warning in compare_versions(installed_versions(), versions):
+        print(warning, file=sys.stderr)
+
+
+def installed_versions() -> dict[str, str]:
+    versions = {}
+    for name in LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            # The same release serves CPUs and GPUs: 2.13.0+cpu and 2.13.0+cu130.
+            versions[name] = metadata.version(name).partition("+")[0]
+    return versions
+
+
+def compare_versions(ours: Mapping[str, str], nodes: Mapping[str, Mapping[str, str]]) -> list[str]:
+    """One warning for each way in which nodes differ from us. A missing library is an error."""
+    differing: dict[str, list[str]] = {}
+    for node, theirs in nodes.items():
+        if missing := [name for name in ours if name not in theirs]:
+            raise ClusterError(
+                f"The node {node} lacks {', '.join(missing)}. Only multic's own code is shipped: "
+                "install multic in the Python environment that runs Ray there."
+            )
+        changes = [f"{n} {theirs[n]} (here {ours[n]})" for n in ours if theirs[n] != ours[n]]
+        if changes:
+            differing.setdefault(", ".join(changes), []).append(node)
+    return [
+        f"Warning: version mismatch on {names[0]}"
+        + (f" and {len(names) - 1} more" if names[1:] else "")
+        + f": {changes}. Results may differ between nodes; install the same versions on all."
+        for changes, names in differing.items()
+    ]
 
 
 def _folder(package: str) -> str:

@@ -1,0 +1,120 @@
+"""Running a command on a cluster's head through Ray Jobs, so that it outlives this process."""
+
+import json
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from http.client import HTTPException
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from urllib.error import HTTPError
+from urllib.parse import urlsplit
+from urllib.request import Request, urlopen
+
+from cluster import tokens
+from cluster.environment import QUIET, variables
+from cluster.errors import ClusterError
+from cluster.shipping import runtime_env
+
+_PATIENCE_S = 15
+_LAUNCH_LIMIT_S = 180
+
+
+@dataclass(frozen=True)
+class Launch:
+    """A job as it stood when we stopped watching."""
+
+    url: str
+    log: str
+    ended: bool
+    exit_code: int
+    """0 while it runs."""
+
+
+def launch(
+    address: str,
+    job_id: str,
+    command: str,
+    *,
+    files: Mapping[str, str],
+    packages: Sequence[str],
+    until: str,
+) -> Launch:
+    """Start a shell command in a folder with `files`, with `packages` importable on every node.
+
+    Returns once its log holds `until` or it has ended, so that a job which fails at its start is
+    not taken for running; at the latest after three minutes.
+    """
+    url = jobs_url(address)
+    _require_jobs_server(url)
+    # Ray's client prefers these variables to the address that it is given.
+    with variables(QUIET | {"RAY_ADDRESS": url, "RAY_API_SERVER_ADDRESS": url}):
+        from ray.job_submission import JobStatus, JobSubmissionClient
+
+        logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
+        logging.getLogger("ray").setLevel(logging.ERROR)
+        try:
+            client = JobSubmissionClient(url)
+            with TemporaryDirectory() as folder:
+                for name, text in files.items():
+                    Path(folder, name).write_text(text, encoding="utf-8")
+                # `ray job stop` follows SIGTERM with SIGKILL, by default after 3 s.
+                settings = {"PYTHONUNBUFFERED": "1", "RAY_JOB_STOP_WAIT_TIME_S": "60"}
+                client.submit_job(
+                    entrypoint=command,
+                    submission_id=job_id,
+                    runtime_env=runtime_env(packages)
+                    | {"working_dir": folder, "env_vars": settings},
+                )
+            deadline = time.monotonic() + _LAUNCH_LIMIT_S
+            while True:
+                job = client.get_job_info(job_id)
+                log = client.get_job_logs(job_id)
+                ended = job.status.is_terminal()
+                if ended or until in log or time.monotonic() > deadline:
+                    break
+                time.sleep(0.5)
+        except (RuntimeError, OSError) as error:
+            raise ClusterError(
+                f"Ray Jobs at {url} failed: {str(error).strip().splitlines()[-1]}\n"
+                f"See whether the job started with `ray job list --address {url}`."
+            ) from error
+    if ended and job.status != JobStatus.SUCCEEDED:
+        # Without an exit code the command never ran, and only Ray's message says why.
+        said = log if job.driver_exit_code else f"{log}{job.message}"
+        return Launch(url, said, ended, job.driver_exit_code or 1)
+    return Launch(url, log, ended, 0)
+
+
+def jobs_url(address: str) -> str:
+    """The URL that `address` stands for; HOST:PORT means plain HTTP."""
+    url = (address if "://" in address else f"http://{address}").rstrip("/")
+    try:
+        parts = urlsplit(url)
+        plain = url.isascii() and url.isprintable() and not set(url) & set("@?# ")
+        if plain and parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
+            return url
+    except ValueError:
+        pass
+    raise ClusterError(
+        "--address must be the URL of the head's Ray Jobs, such as http://127.0.0.1:8265, with no "
+        "user name or password in it."
+    )
+
+
+def _require_jobs_server(url: str) -> None:
+    request = Request(f"{url}/api/version")
+    if token := tokens.client_token(url):
+        request.add_unredirected_header("Authorization", f"Bearer {token}")
+    try:
+        with urlopen(request, timeout=_PATIENCE_S) as response:
+            json.load(response)["ray_version"]
+    except (OSError, HTTPException, ValueError, KeyError, TypeError) as error:
+        if isinstance(error, HTTPError) and error.code in (401, 403):
+            raise tokens.refusal(url) from error
+        raise ClusterError(
+            f"Ray Jobs does not answer at {url}. Its port is 8265 by default, not the head's 6379, "
+            "and it listens on the head's loopback: from elsewhere, open a tunnel with "
+            "`ssh -L 8265:127.0.0.1:8265 HEAD` and give http://127.0.0.1:8265."
+        ) from error

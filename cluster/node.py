@@ -1,0 +1,185 @@
+"""One Ray node, run in the foreground until it is told to stop.
+
+It starts Ray's processes as `ray start --block` does, less those that a sweep does not need, and
+with free ports in place of fixed ones, so that two nodes can share a machine.
+"""
+
+import json
+import os
+import signal
+import socket
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+from cluster import tokens
+from cluster.allocation import OBJECT_STORE_BYTES, usable_cpus, usable_gpus
+from cluster.environment import QUIET, variables
+from cluster.errors import ClusterError
+from cluster.head import Head, is_loopback, join_address
+from cluster.processes import descendants, end
+from cluster.scratch import scratch_folder
+
+
+@dataclass(frozen=True)
+class NodeOptions:
+    """A head if `address` is None, else a worker. Whatever else is None is detected."""
+
+    address: str | None
+    host: str | None
+    port: int
+    jobs_host: str
+    jobs_port: int
+    """0 for no Ray Jobs."""
+    cpus: int | None
+    gpus: int | None
+
+
+def checked(options: NodeOptions) -> NodeOptions:
+    """Find what would stop the node from starting, and turn names into addresses."""
+    if tokens.authentication_off():
+        raise ClusterError(
+            "RAY_AUTH_MODE=disabled would let anyone who reaches this machine run code as you. "
+            "Unset it: `multic cluster up` always uses a token."
+        )
+    options = replace(options, host=options.host and _own_ip(options.host))
+    if options.address is None:
+        if options.port and options.port == options.jobs_port:
+            raise ClusterError(f"--port and --jobs-port are both {options.port}. Change one.")
+        _require_free(options.host or "", options.port, "--port")
+        _require_free(options.jobs_host, options.jobs_port, "--jobs-port")
+        tokens.ensure_token()
+        return options
+    head = Head(options.address)
+    head.require_same_versions()
+    # A worker announces the address by which it reaches the head, and others cannot use loopback.
+    host = head.nodes()[0].ip if is_loopback(head.host) else head.host
+    return replace(options, address=join_address(host, head.port))
+
+
+def serve(options: NodeOptions, ready: Callable[[str], None]) -> None:
+    """Run a node until SIGTERM, SIGHUP or Ctrl-C. `ready` gets the head's address."""
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: sys.exit(0))
+    environment = QUIET | {
+        "RAY_AUTH_MODE": "token",
+        # A submitted job calls `python`, which must be this one, activated or not.
+        "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")]),
+    }
+    with variables(environment), scratch_folder() as folder:
+        node = None
+        try:
+            node = _start(options, folder)
+            ready(node.gcs_address)
+            while not (dead := node.dead_processes()):
+                time.sleep(1)
+            hint = "Check that the head is still up." if options.address else "Start it again."
+            raise ClusterError(f"This node has stopped, because Ray's {dead[0][0]} ended. {hint}")
+        finally:
+            for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
+                signal.signal(number, signal.SIG_IGN)
+            ours = descendants()
+            if node is not None:
+                # Gracefully, so that the head learns of it now rather than by a time-out.
+                node.kill_all_processes(check_alive=False, allow_graceful=True)
+            end(ours)
+
+
+def announce(file: Path, address: str) -> None:
+    """Write the address so that a reader sees all of it or no file."""
+    draft = file.with_name(f"{file.name}.draft")
+    try:
+        draft.write_text(address)
+        draft.replace(file)
+    except OSError as error:
+        raise ClusterError(
+            f"Cannot write the address to {file}: {error.strerror}. Choose another file."
+        ) from error
+
+
+def _start(options: NodeOptions, folder: Path) -> Any:
+    from ray._private.node import Node
+    from ray._private.parameter import RayParams
+    from ray._private.services import get_node_ip_address
+
+    head = options.address is None
+    parameters = RayParams(
+        node_ip_address=options.host or get_node_ip_address(options.address),
+        gcs_address=options.address,
+        gcs_server_port=options.port if head else None,
+        num_cpus=usable_cpus() if options.cpus is None else options.cpus,
+        num_gpus=usable_gpus() if options.gpus is None else options.gpus,
+        object_store_memory=OBJECT_STORE_BYTES,
+        temp_dir=str(folder),
+        include_dashboard=head or None,
+        dashboard_host=options.jobs_host,
+        dashboard_port=options.jobs_port,
+        dashboard_agent_listen_port=0,
+        include_log_monitor=False,
+        no_monitor=True,
+    )
+    try:
+        with _jobs_api_only() if options.jobs_port else patch.object(Node, "start_api_server"):
+            return Node(parameters, head=head, shutdown_at_exit=False, spawn_reaper=True)
+    except Exception as error:
+        raise ClusterError(
+            f"Ray did not start: {error}\nCheck that {folder.parent} has free space and, for a "
+            "worker, that it and the head can reach each other on any port."
+        ) from error
+
+
+@contextmanager
+def _jobs_api_only() -> Iterator[None]:
+    """Of the dashboard, load only Ray Jobs and the list of nodes that it relies on.
+
+    The rest is a process for each page, and a usage module that asks cloud metadata hosts where it
+    is even when reporting is off. Ray has the flag, but no parameter that sets it.
+    """
+    from ray._private import ray_constants, services
+
+    start = services.start_ray_process
+
+    def start_lean(command: list[str], process_type: str, *args: Any, **kwargs: Any) -> Any:
+        if process_type == ray_constants.PROCESS_TYPE_DASHBOARD:
+            command = [*command, "--modules-to-load=JobHead,NodeHead"]
+        return start(command, process_type, *args, **kwargs)
+
+    with patch.object(services, "start_ray_process", start_lean):
+        yield
+
+
+def _own_ip(host: str) -> str | None:
+    try:
+        ip = socket.gethostbyname(host)
+        socket.create_server((ip, 0)).close()
+    except (OSError, UnicodeError) as error:
+        raise ClusterError(
+            f"--host {host!r} is not an IPv4 address or a name of this machine ({error}). "
+            "Give the one by which the other nodes reach it."
+        ) from error
+    # Debian maps a machine's own name to loopback, which is not what its user means by that name.
+    return None if is_loopback(ip) and not is_loopback(host) else ip
+
+
+def _require_free(host: str, port: int, flag: str) -> None:
+    try:
+        if port:
+            socket.create_server((host, port)).close()
+    except (OSError, UnicodeError, TypeError) as error:
+        raise ClusterError(
+            f"Cannot listen on {join_address(host or '*', port)} ({error}). If a head runs here "
+            f"already, end it with `multic cluster down`; else choose another {flag}."
+        ) from error
+
+
+if __name__ == "__main__":
+    _, _key, _options, _file = sys.argv
+    try:
+        serve(NodeOptions(**json.loads(_options)), lambda address: announce(Path(_file), address))
+    except ClusterError as error:
+        sys.exit(str(error))

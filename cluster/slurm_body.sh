@@ -1,0 +1,91 @@
+# Where a trial outlasts the time limit, the job would requeue itself for ever.
+most_requeues=20
+
+# A token for this job alone keeps the other users of these nodes out.
+RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
+export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
+# Every node runs the multic named above, so there is no code to ship.
+export MULTIC_SAME_INSTALLATION=1 PYTHONUNBUFFERED=1
+
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+printf '%s' "$spec" >"$scratch/spec.yaml"
+steps=()
+task=''
+signal=''
+
+stop_nodes() {
+  # This reaches the nodes and not this script. Killing srun would give them no time to tidy up.
+  scancel --signal=TERM "$SLURM_JOB_ID" 2>/dev/null || true
+  local deadline=$((SECONDS + 20))
+  while kill -0 "${steps[@]}" 2>/dev/null && ((SECONDS < deadline)); do
+    sleep 0.2
+  done
+}
+
+interrupt() {
+  signal=${signal:-$1}
+  kill -TERM "$task" 2>/dev/null || true
+}
+
+# Bash holds signals back while a command runs in the foreground.
+run() {
+  [[ -z $signal ]] || return 143
+  "$@" &
+  task=$!
+  local status
+  while true; do
+    wait "$task" && status=0 || status=$?
+    kill -0 "$task" 2>/dev/null || return "$status"
+  done
+}
+
+start_nodes() {
+  local count=$1 where=$2
+  shift 2
+  srun --nodes="$count" --ntasks="$count" "$where" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    --overlap --export=ALL --kill-on-bad-exit=0 --wait=0 \
+    "${multic[@]}" cluster up --block "$@" &
+  steps+=($!)
+}
+
+sweep() {
+  # The head shares this node with the driver, and takes a free port: others may run Ray here too.
+  start_nodes 1 --nodelist="$SLURMD_NODENAME" --host "${MULTIC_HEAD_HOST:-$(hostname)}" \
+    --port 0 --jobs-port 0 --address-file "$scratch/address"
+  until [[ -s $scratch/address ]]; do
+    if ! kill -0 "${steps[0]}" 2>/dev/null; then
+      echo "Ray's head did not start; the reason is above." >&2
+      return 2
+    fi
+    run sleep 0.2 || return
+  done
+  local address
+  address=$(<"$scratch/address")
+
+  if ((SLURM_JOB_NUM_NODES > 1)); then
+    start_nodes $((SLURM_JOB_NUM_NODES - 1)) --exclude="$SLURMD_NODENAME" --address "$address"
+    # A node that never joins makes the sweep slower, and is no reason to give up.
+    run "${multic[@]}" cluster status --address "$address" --wait-for "$SLURM_JOB_NUM_NODES" || true
+  fi
+
+  # Running a spec again runs only what is missing, so a requeued job resumes.
+  run "${multic[@]}" sweep run "$scratch/spec.yaml" --name="$name" --workspace="$workspace" \
+    --address "$address"
+}
+
+trap 'interrupt TERM' TERM # pre-empted or cancelled
+trap 'interrupt USR1' USR1 # the time limit is near
+
+sweep && status=0 || status=$?
+stop_nodes
+
+if [[ $signal == USR1 ]] && ((status != 0)); then
+  if ((${SLURM_RESTART_COUNT:-0} < most_requeues)); then
+    echo "The time limit is near: requeueing job $SLURM_JOB_ID."
+    scontrol requeue "$SLURM_JOB_ID" || echo "SLURM refused. Submit this script again to resume."
+  else
+    echo "Requeued $most_requeues times already. Submit this script again to resume."
+  fi
+fi
+exit "$status"

@@ -1,0 +1,82 @@
+"""The secret that every node and client of a cluster shares, kept where Ray looks for it."""
+
+import os
+import secrets
+from pathlib import Path
+
+from cluster.errors import ClusterError
+
+
+def token_file() -> Path:
+    return Path(os.environ.get("RAY_AUTH_TOKEN_PATH") or Path.home() / ".ray" / "auth_token")
+
+
+def authentication_off() -> bool:
+    return os.environ.get("RAY_AUTH_MODE", "").lower() == "disabled"
+
+
+def client_token(address: str) -> str | None:
+    """The token to show at `address`; None if the user has turned authentication off."""
+    if authentication_off():
+        return None
+    token = _read()
+    if not token:
+        raise ClusterError(
+            f"The cluster at {address} needs a token, and this machine has none. {_remedy()}"
+        )
+    return token
+
+
+def refusal(address: str) -> ClusterError:
+    """The error for a cluster that has turned this client away."""
+    if authentication_off():
+        cause = "needs a token, and RAY_AUTH_MODE=disabled keeps it from being sent. Unset that"
+    elif os.environ.get("RAY_AUTH_TOKEN"):
+        cause = "refused the token in RAY_AUTH_TOKEN. Unset that"
+    else:
+        cause = f"refused the token in {token_file()}"
+    return ClusterError(f"The cluster at {address} {cause}. {_remedy()}")
+
+
+def ensure_token() -> None:
+    """Make a token for a new head, unless there is one."""
+    if _read():
+        return
+    path = token_file()
+    try:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        path.touch(mode=0o600)
+        path.chmod(0o600)
+        path.write_text(secrets.token_hex(32))
+    except OSError as error:
+        raise ClusterError(
+            f"Cannot write the cluster's token to {path}: {error.strerror}. "
+            "Set RAY_AUTH_TOKEN_PATH to a file that you can write."
+        ) from error
+
+
+def _read() -> str:
+    # Read before Ray does, which aborts the process when RAY_AUTH_TOKEN_PATH is unreadable.
+    token = os.environ.get("RAY_AUTH_TOKEN", "").strip()
+    try:
+        token = token or token_file().read_bytes().decode("latin-1").strip()
+    except FileNotFoundError:
+        return ""
+    except OSError as error:
+        raise ClusterError(
+            f"Cannot read the token in {token_file()}: {error.strerror}. "
+            "Set RAY_AUTH_TOKEN_PATH to a file that holds it."
+        ) from error
+    if not (token.isascii() and token.isprintable()):
+        raise ClusterError(
+            f"The token in RAY_AUTH_TOKEN or {token_file()} is not one line of plain ASCII; an "
+            f"editor may have changed its encoding. {_remedy()}"
+        )
+    return token
+
+
+def _remedy() -> str:
+    return (
+        f"Copy ~/.ray/auth_token from the head to {token_file()} here, or put its content in "
+        "RAY_AUTH_TOKEN. If that cluster runs without authentication, set RAY_AUTH_MODE=disabled."
+    )

@@ -1,0 +1,152 @@
+"""Handing a sweep to a cluster: `sweep submit` for Ray Jobs, and `cluster slurm` for SLURM.
+
+Both check the spec here and send it resolved, so a mistake shows before anything is queued.
+"""
+
+import re
+import secrets
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from cluster.cli import app as cluster_app
+from cluster.errors import ClusterError
+
+_PACKAGES = ("multic", "tracking", "cluster", "sweeps")
+# Shipped code has no `multic` executable. -P keeps the working directory off the import path.
+_MULTIC = ("-P", "-c", "from sweeps.main import main; main()")
+_RESULTS = "Results: "
+_LAUNCHED = "Trials run on"
+
+SpecArgument = Annotated[
+    str, Argument(metavar="SPEC", help="A YAML file, or the name of a bundled spec.")
+]
+Overrides = Annotated[
+    list[str] | None, Option("--set", metavar="AXIS=V1,V2", help="Replace an axis's values.")
+]
+Name = Annotated[str | None, Option(help="The sweep's name. Default: the spec's.")]
+
+
+def submit(
+    spec: SpecArgument,
+    address: Annotated[
+        str, Option(metavar="URL", help="The head's Ray Jobs, such as http://127.0.0.1:8265.")
+    ],
+    overrides: Overrides = None,
+    name: Name = None,
+    workspace: Annotated[
+        str, Option(help="A folder on the head; a relative one lies in its home folder.")
+    ] = "runs",
+    tracking_uri: Annotated[
+        str | None,
+        Option(envvar="MLFLOW_TRACKING_URI", help="An MLflow server that the head can reach."),
+    ] = None,
+) -> None:
+    """Run a sweep on a cluster's head through Ray Jobs. It goes on when this terminal closes."""
+    from cluster.jobs import launch
+    from sweeps.spec import load_spec
+
+    sweep = load_spec(spec, overrides or (), name)
+    job_id = re.sub(r"(?a)[^\w-]", "-", f"{sweep.name}-{secrets.token_hex(3)}").lstrip("-")
+    job = launch(
+        address,
+        job_id,
+        job_command(sweep.name, workspace, tracking_uri),
+        files={"spec.yaml": sweep.to_yaml()},
+        packages=_PACKAGES,
+        until=_LAUNCHED,
+    )
+    # Ray's own lines, and its copy of the command, come before our first.
+    first = re.search(f"^{_RESULTS}", job.log, re.MULTILINE)
+    log = job.log[first.start() if first else 0 :].strip()
+    if job.exit_code:
+        typer.echo(f"Job {job_id} failed on the head:\n{log}", err=True)
+        raise typer.Exit(2 if job.exit_code == 2 else 1)
+    if job.ended:
+        typer.echo(f"Job {job_id} has finished.\n{log}")
+        return
+    target = f"{job_id} --address {shlex.quote(job.url)}"
+    state = "is running" if _LAUNCHED in log else "has been submitted, and has no trial yet"
+    typer.echo(f"Job {job_id} {state}. You can close this terminal.")
+    typer.echo(log if first else f"{_RESULTS}{workspace}/{sweep.name} on the head")
+    typer.echo(f"  Follow:  ray job logs --follow {target}")
+    typer.echo(f"  Stop:    ray job stop {target}")
+    typer.echo("  Resume:  this command again")
+
+
+def job_command(name: str, workspace: str, tracking_uri: str | None) -> str:
+    """The shell command that runs spec.yaml on the head, and first says where the results go."""
+    if tracking_uri and set(tracking_uri) & set("@?"):
+        raise ClusterError(
+            "The tracking URI may hold credentials, and Ray Jobs would store and show them. Give "
+            "it without, or set MLFLOW_TRACKING_URI on the head before `multic cluster up` and "
+            "not here."
+        )
+    # The job's own folder is temporary.
+    if workspace.startswith("/"):
+        folder = shlex.quote(workspace.rstrip("/") or "/")
+    else:
+        folder = '"$HOME"/' + shlex.quote(re.sub(r"^~(/|$)", "", workspace).rstrip("/") or ".")
+    run = ["python", *_MULTIC, "sweep", "run", "spec.yaml", f"--name={name}", "--address=auto"]
+    if tracking_uri:
+        run.append(f"--tracking-uri={tracking_uri}")
+    return (
+        f"""printf '{_RESULTS}%s/%s on %s\\n' {folder} {shlex.quote(name)} "$(uname -n)"; """
+        f"exec {shlex.join(run)} --workspace {folder}"
+    )
+
+
+@cluster_app.command()
+def slurm(
+    spec: SpecArgument,
+    overrides: Overrides = None,
+    name: Name = None,
+    workspace: Annotated[Path, Option(help="Where results go; every node must see it.")] = Path(
+        "runs"
+    ),
+    nodes: Annotated[int, Option(min=1, max=1000, help="Nodes to ask for.")] = 2,
+    cpus: Annotated[int, Option(min=1, max=4096, help="CPUs on each node.")] = 8,
+    gpus: Annotated[int, Option(min=0, max=256, help="GPUs on each node.")] = 0,
+    memory: Annotated[str | None, Option(help="Memory on each node, such as 32G.")] = None,
+    time: Annotated[str, Option(help="The time limit; the job then requeues itself.")] = "4:00:00",
+    partition: Annotated[str | None, Option(help="The SLURM partition.")] = None,
+    account: Annotated[str | None, Option(help="The account to charge.")] = None,
+    out: Annotated[
+        Path | None, Option(help="Write the script here. Default: standard output.")
+    ] = None,
+) -> None:
+    """Write an sbatch script that runs a sweep on several nodes and resumes when requeued."""
+    from cluster.resources import fit
+    from cluster.slurm import Allocation, sbatch_script
+    from sweeps.spec import load_spec
+
+    sweep = load_spec(spec, overrides or (), name)
+    try:
+        placement = fit(
+            sweep.resources.gpus, sweep.resources.cpus, [{"CPU": cpus, "GPU": gpus}] * nodes
+        )
+    except ClusterError as error:
+        raise ClusterError(f"{error} --cpus and --gpus set the size of a node.") from error
+    script = sbatch_script(
+        Allocation(nodes, cpus, gpus, time, memory, partition, account),
+        multic=[sys.executable, *_MULTIC],
+        name=sweep.name,
+        spec=sweep.to_yaml(),
+        workspace=workspace.expanduser().absolute(),
+    )
+    if out is None:
+        typer.echo(script, nl=False)
+        return
+    try:
+        if out.is_file() and b"`multic cluster slurm`" not in out.read_bytes():
+            raise ClusterError(f"{out} exists, and is not an earlier script. Choose another --out.")
+        out.write_text(script, encoding="utf-8", newline="\n")
+    except OSError as error:
+        raise ClusterError(
+            f"Cannot write {out}: {error.strerror}. Choose another --out."
+        ) from error
+    typer.echo(f"{placement.description}\nStart the sweep with: sbatch {shlex.quote(str(out))}")
