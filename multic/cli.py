@@ -9,7 +9,7 @@ import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -47,7 +47,7 @@ Anonymise = Annotated[
     bool, _reading("Replace node and cascade ids with random ones.", "--anonymise")
 ]
 Dates = Annotated[str | None, _reading("dmy or mdy, for dates like 01/02/2024.", metavar="ORDER")]
-Decimal = Annotated[str | None, _reading("point or comma, for times like 1,234.", metavar="MARK")]
+Decimal = Annotated[str | None, _reading("point or comma, for numbers like 1,234.", metavar="MARK")]
 Encoding = Annotated[str | None, _reading("The text encoding, such as cp1251.", metavar="NAME")]
 
 
@@ -79,10 +79,9 @@ def progress() -> Iterator[Callable[[str], None]]:
     yield show
 
 
-def parse_layers(text: str) -> int | None:
-    """The number that --layers gives, or None for auto."""
+def parse_layers(text: str) -> int | Literal["auto"]:
     if text.strip().lower() == "auto":
-        return None
+        return "auto"
     try:
         return int(text)
     except ValueError:
@@ -108,7 +107,7 @@ def simulate(
             raise InputError(f"--set {assignment!r} has no value; write it as in --set gamma=4.")
         if axes.setdefault(name, value) != value:
             raise InputError(f"--set gives {name!r} two values; simulate makes one dataset.")
-    check_folder(out)
+    check_folder(out, "simulate")
     with progress() as show:
         show("Simulating")
         dataset = simulation.simulate(**axes)
@@ -138,6 +137,13 @@ def infer(
     delay: Annotated[
         str, typer.Option(help="auto, recovery, constant, rayleigh or power_law.")
     ] = "auto",
+    truncated: Annotated[
+        bool | None,
+        typer.Option(
+            "--truncated/--not-truncated",
+            help="Whether one-node cascades were discarded; by default, yes if there are none.",
+        ),
+    ] = None,
     seed: Seed = 0,
     device: Device = "auto",
     format: Format = None,
@@ -155,7 +161,7 @@ def infer(
     from multic.results import check_folder, write_results
 
     n_layers = parse_layers(layers)
-    check_folder(out, reads=file)
+    check_folder(out, "infer", reads=file)
     with progress() as show:
         show("Reading")
         log = read_cascades(
@@ -173,12 +179,13 @@ def infer(
         show("Fitting")
         from multic import inference
 
-        settings = {
-            "layers": "auto" if n_layers is None else n_layers,
+        settings: dict[str, Any] = {
+            "layers": n_layers,
             "method": method,
             "size_threshold": size_threshold,
             "max_edges": max_edges,
             "delay": delay,
+            "truncated": truncated,
             "seed": seed,
         }
         fit = inference.infer(log.cascades, **settings, device=device, progress=show)
@@ -193,6 +200,50 @@ def infer(
 
 
 @app.command()
+def label(
+    model: Annotated[Path, typer.Argument(help="The model.npz that multic infer wrote.")],
+    file: File,
+    out: Out,
+    device: Device = "auto",
+    format: Format = None,
+    columns: Columns = None,
+    horizon: Horizon = None,
+    end: End = None,
+    min_activity: MinActivity = 1,
+    anonymise: Anonymise = False,
+    dates: Dates = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Label and score new cascades with a fitted model."""
+    from multic.formats import read_cascades
+    from multic.results import check_folder
+    from multic.results.labelling import label_log
+
+    check_folder(out, "label", reads=file)
+    with progress() as show:
+        show("Reading")
+        # The model knows its nodes by name, so they are hidden only on the way out.
+        log = read_cascades(
+            file,
+            format=format,
+            columns=columns,
+            horizon=horizon,
+            end=end,
+            min_activity=min_activity,
+            dates=dates,
+            decimal=decimal,
+            encoding=encoding,
+        )
+        show("Labelling")
+        warnings = label_log(model, log, out, anonymise=anonymise, device=device)
+    typer.echo(log.describe())
+    for warning in warnings:
+        typer.echo(f"Warning: {warning}", err=True)
+    typer.echo(f"Cascades labelled: {len(log.cascades):,}. See {out / 'layers.csv'}.")
+
+
+@app.command()
 def score(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="What multic infer wrote.")],
     true_edges: Annotated[
@@ -200,12 +251,13 @@ def score(
     ],
     true_layers: Annotated[Path | None, typer.Option(metavar="FILE", help="cascade,layer.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON alone.")] = False,
+    decimal: Decimal = None,
     encoding: Encoding = None,
 ) -> None:
     """Compare an inferred network with the true one."""
     from multic.results.scoring import score_folder
 
-    metrics = score_folder(folder, true_edges, true_layers, encoding=encoding)
+    metrics = score_folder(folder, true_edges, true_layers, encoding=encoding, decimal=decimal)
     if as_json:
         typer.echo(json.dumps(metrics, indent=2))
         return

@@ -6,10 +6,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from multic.errors import InputError
 from multic.formats.events import Column, mask
 from multic.formats.names import as_text
 
 MARKS = {"point": (".", ","), "comma": (",", ".")}
+
+
+def decimal_mark(option: str | None) -> str | None:
+    """The value of --decimal as a key of ``MARKS``."""
+    if option is None:
+        return None
+    for name, (mark, _) in MARKS.items():
+        if option.strip().lower() in (name, mark):
+            return name
+    raise InputError(f"--decimal cannot be {option!r}. Give point or comma.")
 
 
 def _pattern(decimal: str, thousands: str) -> str:

@@ -17,7 +17,7 @@ from multic.formats.anonymity import hide_cascades, hide_nodes
 from multic.formats.dates import ORDERS
 from multic.formats.events import Events, shown
 from multic.formats.log import Log, apply_rules
-from multic.formats.numbers import MARKS
+from multic.formats.numbers import decimal_mark
 from multic.formats.source import Source, blaming, open_source
 from multic.formats.times import UNNAMED, parse_end, parse_horizon, parse_times
 from multic.formats.wide import read_wide
@@ -68,7 +68,7 @@ def read_cascades(
     """
     format = _choice("--format", format, FORMATS, ALIASES)
     dates = _choice("--dates", dates, ORDERS)
-    decimal = _choice("--decimal", decimal, tuple(MARKS), {".": "point", ",": "comma"})
+    decimal = decimal_mark(decimal)
     titles = _titles(columns, format)
     if not isinstance(min_activity, int | np.integer) or min_activity < 1:
         raise InputError(f"--min-activity cannot be {min_activity!r}. Give a whole number from 1.")

@@ -13,7 +13,7 @@ from multic.errors import InputError
 from multic.formats import lists
 from multic.formats.events import Column, mask
 from multic.formats.names import encode
-from multic.formats.numbers import parse_numbers
+from multic.formats.numbers import decimal_mark, parse_numbers
 from multic.formats.sheet import key, likely_header, list_titles
 from multic.formats.source import Source, blaming, open_source
 
@@ -41,6 +41,7 @@ def read_true_edges(
     path: os.PathLike[str], encoding: str | None = None, decimal: str | None = None
 ) -> TrueEdges:
     """A table of source,target[,layer][,rate], a bare edge list, or a SNAP network."""
+    decimal = decimal_mark(decimal)
     with blaming(path):
         source = open_source(path, encoding, [])
         found = _named_columns(source, ("source", "target"), ("layer", "rate"))

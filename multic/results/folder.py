@@ -1,0 +1,82 @@
+"""An output folder: checked before the work starts, and filled only once every file is whole."""
+
+from __future__ import annotations
+
+import json
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from multic.errors import InputError
+
+SUMMARY = "summary.json"
+
+# What each command owns in its folder. The last file is the sign that the command made them.
+FILES = {
+    "simulate": ("cascades.csv", "true-layers.csv", "true-edges.csv"),
+    "infer": (
+        "aggregate.csv",
+        "edges.csv",
+        "layers.csv",
+        "network.graphml",
+        "report.html",
+        "model.npz",
+        "nodes.parquet",
+        "edges.parquet",
+        "layers.parquet",
+        "candidates.parquet",
+        SUMMARY,
+    ),
+    "label": ("layers.csv", "layers.parquet", SUMMARY),
+    "assess": ("report.html", SUMMARY),
+}
+
+
+def check_folder(out: Path, command: str, *, reads: Path | None = None) -> None:
+    """Refuse a folder that cannot be written, or where ``command`` would replace others' files."""
+    try:
+        nearest = next(path for path in [out, *out.absolute().parents] if path.exists())
+        taken = [out / name for name in FILES[command] if (out / name).exists()]
+    except OSError as error:
+        raise _unwritable(out, error.strerror) from None
+    if not nearest.is_dir():
+        raise _unwritable(out, f"{nearest} is a file, not a folder")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise _unwritable(out, f"you may not write in {nearest}")
+    if reads is not None and reads.resolve() in [path.resolve() for path in taken]:
+        raise _unwritable(out, f"that would replace the input {reads}")
+    if taken and not _made_by(out, command):
+        raise _unwritable(out, f"that would replace {taken[0]}, which {command} did not write")
+
+
+@contextmanager
+def filling(out: Path, command: str) -> Iterator[Path]:
+    """A scratch folder whose files replace those of an earlier ``command`` if all goes well."""
+    check_folder(out, command)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=out, prefix=".partial-") as scratch:
+            yield Path(scratch)
+            for name in FILES[command]:
+                if (Path(scratch) / name).exists():
+                    (Path(scratch) / name).replace(out / name)
+                else:
+                    (out / name).unlink(missing_ok=True)
+    except OSError as error:
+        raise _unwritable(out, error.strerror or str(error)) from None
+
+
+def _made_by(out: Path, command: str) -> bool:
+    if SUMMARY not in FILES[command]:
+        return all((out / name).exists() for name in FILES[command])
+    try:
+        summary = json.loads((out / SUMMARY).read_bytes())
+    except (OSError, ValueError):
+        return False
+    return isinstance(summary, dict) and summary.get("command") == command
+
+
+def _unwritable(out: Path, reason: str | None) -> InputError:
+    return InputError(f"Cannot write to {out}: {reason}. Give another --out.")

@@ -1,0 +1,71 @@
+"""GraphML for networkx and Gephi.
+
+It is written a line at a time: networkx would first build the graph and then its XML tree in
+memory, at kilobytes an edge.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from xml.sax.saxutils import escape, quoteattr
+
+import numpy as np
+
+from multic.network import Network
+
+NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def printable(name: str) -> str:
+    """The name with the control characters that XML forbids spelt out, as in \\x1b."""
+    return NOT_IN_XML.sub(lambda match: ascii(match[0])[1:-1], name)
+
+
+def write_graphml(
+    network: Network, names: np.ndarray, activity: np.ndarray, rate_unit: str, path: Path
+) -> None:
+    """One edge for each pair, with a rate for each layer, because Gephi merges parallel edges."""
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        file.writelines(_lines(network, names, activity, rate_unit))
+
+
+def _lines(
+    network: Network, names: np.ndarray, activity: np.ndarray, rate_unit: str
+) -> Iterator[str]:
+    network = network.select((network.rates > 0).any(axis=1))
+    keys = [
+        ("graph", "rate_unit", "string"),
+        ("node", "label", "string"),
+        ("node", "cascades", "int"),
+        ("edge", "weight", "double"),
+        ("edge", "layer", "int"),
+        *(("edge", f"rate_{layer}", "double") for layer in range(network.n_layers)),
+    ]
+    yield '<?xml version="1.0" encoding="UTF-8"?>\n'
+    yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
+    for owner, name, kind in keys:
+        yield f'<key id="{name}" for="{owner}" attr.name="{name}" attr.type="{kind}"/>\n'
+    yield f'<graph edgedefault="directed">\n{_data("rate_unit", escape(rate_unit))}\n'
+
+    labels = [printable(name) for name in names]
+    ids = [quoteattr(label) for label in labels]
+    for id_, label, count in zip(ids, labels, activity.tolist(), strict=True):
+        yield f"<node id={id_}>{_data('label', escape(label))}{_data('cascades', count)}</node>\n"
+
+    # Gephi's layouts want weights near 1, and a rate per second is far below that.
+    totals = network.rates.sum(axis=1)
+    weights = totals / totals.mean() if network.n_edges else totals
+    layers = network.rates.argmax(axis=1)
+    for source, target, weight, layer, rates in zip(
+        network.sources, network.targets, weights, layers, network.rates, strict=True
+    ):
+        data = _data("weight", f"{weight:.6g}") + _data("layer", layer)
+        data += "".join(_data(f"rate_{k}", rate) for k, rate in enumerate(rates.tolist()))
+        yield f"<edge source={ids[source]} target={ids[target]}>{data}</edge>\n"
+    yield "</graph>\n</graphml>\n"
+
+
+def _data(key: str, value: object) -> str:
+    return f'<data key="{key}">{value}</data>'

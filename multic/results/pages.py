@@ -1,0 +1,70 @@
+"""Self-contained HTML pages: the templates, their filters, and figures embedded in them."""
+
+from __future__ import annotations
+
+import base64
+import io
+import numbers
+from pathlib import Path
+
+import jinja2
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from multic.results.graphml import printable
+
+# Okabe and Ito's colours, which the colour-blind can tell apart. Layers are always named too.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#555555")
+
+
+def colour(layer: int) -> str:
+    return COLOURS[layer % len(COLOURS)]
+
+
+def new_axes(x_label: str, y_label: str) -> Axes:
+    """Axes in the pages' style. They bypass pyplot, so a notebook's own figures are left alone."""
+    axes = Figure(figsize=(5.6, 3.2), layout="constrained").subplots()
+    axes.set(xlabel=x_label, ylabel=y_label, axisbelow=True)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(axis="y", color="#e6e6e6")
+    return axes
+
+
+def embed(axes: Axes) -> str:
+    """The figure as an address for an <img>."""
+    buffer = io.BytesIO()
+    figure = axes.figure
+    assert isinstance(figure, Figure)
+    figure.savefig(buffer, format="png", dpi=160, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def write_page(template: str, path: Path, **context: object) -> None:
+    """Render a template of this package. Everything in ``context`` is escaped."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("multic.results"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "number": number,
+        "percent": lambda share: f"{share:.0%}",
+        "colour": colour,
+        "name": printable,
+        "short": short,
+    }
+    path.write_text(environment.get_template(template).render(context), encoding="utf-8")
+
+
+def number(value: object) -> str:
+    """Three significant digits, or all of the whole ones. Anything else is shown as it is."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return str(value)
+    return f"{float(value):,.0f}" if 100 <= abs(float(value)) < 1e15 else f"{float(value):.3g}"
+
+
+def short(name: str, length: int) -> str:
+    name = printable(name)
+    return name if len(name) <= length else name[: length - 1] + "…"

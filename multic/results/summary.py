@@ -1,0 +1,102 @@
+"""summary.json: what was read, what was asked and what came out."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from multic.errors import InputError
+from multic.fit import Fit
+from multic.formats import Log
+from multic.results.folder import SUMMARY
+
+# The version of the whole folder. Raise it when an older multic would misread a file there.
+FORMAT_VERSION = 1
+CONFIDENT = 0.9
+
+
+def describe_log(log: Log, command: str) -> dict[str, Any]:
+    """The part of a summary that every command which reads cascades shares."""
+    cascades = log.cascades
+    return {
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        "multic_version": version("multic"),
+        "n_cascades": log.n_cascades,
+        "n_nodes": log.n_nodes,
+        "n_events": log.n_events,
+        "time_unit": log.time_unit,
+        "reading": {"format": log.format, **log.options},
+        "notes": list(log.notes),
+        "rules": log.rules,
+        "after_rules": {
+            "n_cascades": len(cascades),
+            "n_nodes": cascades.n_nodes,
+            "n_events": cascades.n_events,
+            "largest_cascade": cascades.sizes.max(),
+        },
+    }
+
+
+def describe_fit(fit: Fit, time_unit: str) -> dict[str, Any]:
+    present = fit.network.rates > 0
+    n_layers = fit.network.n_layers
+    sizes = np.bincount(fit.labels, minlength=n_layers)
+    summary = {
+        "direction": "from source to target",
+        "rate_unit": f"per {time_unit.removesuffix('s')}",
+        "n_layers": n_layers,
+        "n_edges": present.any(axis=1).sum(),
+        "n_aggregate_edges": fit.aggregate.kept.sum(),
+        "n_candidate_pairs": fit.aggregate.candidates.n_edges,
+        "n_cascades_used": len(fit.used),
+        "layers": [
+            {"layer": layer, "n_edges": present[:, layer].sum(), "n_cascades": sizes[layer]}
+            for layer in range(n_layers)
+        ],
+        "parameters": fit.parameters,
+        "phases": {
+            name: {"iterations": len(curve), "objective": curve[-1]}
+            for name, curve in (("single_layer", fit.aggregate.curve), ("multilayer", fit.curve))
+            if len(curve)
+        },
+    }
+    if len(fit.used):
+        summary["share_confident"] = (fit.memberships.max(axis=1) >= CONFIDENT).mean()
+    return summary
+
+
+def write_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    text = json.dumps(_plain(summary), indent=2, allow_nan=False)
+    (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
+
+
+def read_summary(folder: Path, command: str) -> dict[str, Any]:
+    try:
+        summary = json.loads((folder / SUMMARY).read_bytes())
+    except (OSError, ValueError):
+        summary = None
+    if not isinstance(summary, dict) or summary.get("command") != command:
+        raise InputError(
+            f"{folder} has no {SUMMARY} from multic {command}. Give the folder that was its --out."
+        )
+    if summary.get("format_version") not in range(1, FORMAT_VERSION + 1):
+        raise InputError(f"{folder} was written by a newer multic. Upgrade multic to read it.")
+    return summary
+
+
+def _plain(value: Any) -> Any:
+    """NumPy values as Python ones, and null for the numbers that JSON lacks."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

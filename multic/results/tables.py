@@ -1,0 +1,87 @@
+"""Results as tables: CSV that is safe in a spreadsheet, and Parquet with the ids unaltered."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet
+
+from multic.network import Network
+
+FORMULA = r"^[=+\-@\t\r]"
+NUMBER = r"^[+-]?\d+(\.\d+)?$"
+
+
+def text(names: np.ndarray, indices: np.ndarray | None = None) -> pa.Array:
+    values = pa.array(names, pa.large_string())
+    return values if indices is None else values.take(indices)
+
+
+def edge_table(network: Network, names: np.ndarray, scores: np.ndarray | None = None) -> pa.Table:
+    """A row for each (edge, layer) with a positive rate; with scores, each layer's best first."""
+    edges, layers = np.nonzero(network.rates > 0)
+    if scores is not None:
+        order = np.lexsort((-scores[edges, layers], layers))
+        edges, layers = edges[order], layers[order]
+    columns = {
+        "source": text(names, network.sources[edges]),
+        "target": text(names, network.targets[edges]),
+        "layer": layers,
+        "rate": network.rates[edges, layers],
+    }
+    return pa.table(columns if scores is None else columns | {"score": scores[edges, layers]})
+
+
+def aggregate_table(network: Network, names: np.ndarray) -> pa.Table:
+    order = np.argsort(-network.rates[:, 0], kind="stable")
+    return pa.table(
+        {
+            "source": text(names, network.sources[order]),
+            "target": text(names, network.targets[order]),
+            "weight": network.rates[order, 0],
+        }
+    )
+
+
+def layer_table(names: np.ndarray, memberships: np.ndarray) -> pa.Table:
+    probabilities = {f"p_{layer}": column for layer, column in enumerate(memberships.T)}
+    return pa.table({"cascade": text(names), "layer": memberships.argmax(axis=1), **probabilities})
+
+
+def write_both(table: pa.Table, stem: Path) -> None:
+    write_csv(table, stem.with_suffix(".csv"))
+    write_parquet(table, stem)
+
+
+def write_parquet(table: pa.Table, stem: Path) -> None:
+    # Arrow would take a path with a colon in it for the address of a remote file system.
+    with stem.with_suffix(".parquet").open("wb") as file:
+        pyarrow.parquet.write_table(table, file, compression="zstd")
+
+
+def write_csv(table: pa.Table, path: Path) -> None:
+    """UTF-8, with an apostrophe before any name that a spreadsheet would run as a formula."""
+    needs_quotes = False
+    for index, column in enumerate(table.columns):
+        if pa.types.is_large_string(column.type):
+            needs_quotes |= bool(pc.any(pc.match_substring_regex(column, '[,;"\t\r\n]')).as_py())
+            table = table.set_column(index, table.column_names[index], _defused(column))
+    options = pyarrow.csv.WriteOptions(
+        include_header=False, quoting_style="needed" if needs_quotes else "none"
+    )
+    with path.open("wb") as file:
+        file.write(",".join(table.column_names).encode() + b"\n")
+        pyarrow.csv.write_csv(table, file, options)
+
+
+def _defused(names: pa.ChunkedArray) -> pa.ChunkedArray:
+    risky = pc.and_not(
+        pc.match_substring_regex(names, FORMULA), pc.match_substring_regex(names, NUMBER)
+    )
+    if not pc.any(risky).as_py():
+        return names
+    return pc.if_else(risky, pc.utf8_replace_slice(names, 0, 0, "'"), names)

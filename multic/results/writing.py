@@ -1,0 +1,86 @@
+"""The folders of simulate and infer."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from multic.cascades import Cascades
+from multic.fit import Fit
+from multic.formats import Log
+from multic.network import Network
+from multic.results.folder import filling
+from multic.results.graphml import write_graphml
+from multic.results.summary import describe_fit, describe_log, write_summary
+from multic.results.tables import (
+    aggregate_table,
+    edge_table,
+    layer_table,
+    text,
+    write_both,
+    write_csv,
+    write_parquet,
+)
+
+
+def write_results(
+    log: Log,
+    fit: Fit,
+    out: str | os.PathLike[str],
+    *,
+    settings: Mapping[str, object] | None = None,
+) -> None:
+    """Write the files of ``multic infer`` to the folder ``out``.
+
+    Args:
+        log: what was read.
+        fit: the fit of ``log.cascades``.
+        out: a folder, which is made if need be. An earlier fit's files in it are replaced.
+        settings: the arguments of the fit, to record in summary.json.
+    """
+    from multic.results.report import write_report
+
+    cascades, names = log.cascades, log.cascades.node_names
+    summary = describe_log(log, "infer") | {"settings": dict(settings or {})}
+    summary |= describe_fit(fit, log.time_unit)
+    activity = np.bincount(cascades.nodes, minlength=cascades.n_nodes)
+    candidates = fit.aggregate.candidates
+    with filling(Path(out), "infer") as folder:
+        write_csv(aggregate_table(fit.aggregate.network, names), folder / "aggregate.csv")
+        write_both(edge_table(fit.network, names, fit.scores), folder / "edges")
+        write_both(
+            layer_table(cascades.cascade_names[fit.used], fit.memberships), folder / "layers"
+        )
+        write_parquet(pa.table({"node": text(names), "cascades": activity}), folder / "nodes")
+        pairs = {
+            "source": candidates.sources,
+            "target": candidates.targets,
+            "weight": candidates.rates[:, 0],
+            "kept": fit.aggregate.kept,
+        }
+        write_parquet(pa.table(pairs), folder / "candidates")
+        write_graphml(
+            fit.network, names, activity, summary["rate_unit"], folder / "network.graphml"
+        )
+        if (model := getattr(fit, "model", None)) is not None:
+            model.save(folder / "model.npz", time_unit=log.time_unit)
+        write_report(log, fit, summary, folder / "report.html")
+        write_summary(summary, folder)
+
+
+def write_dataset(cascades: Cascades, network: Network, layers: np.ndarray, out: Path) -> None:
+    """Write the files of ``multic simulate``."""
+    events = {
+        "cascade": text(cascades.cascade_names, cascades.owners),
+        "node": text(cascades.node_names, cascades.nodes),
+        "time": cascades.times,
+    }
+    truth = {"cascade": text(cascades.cascade_names), "layer": layers}
+    with filling(out, "simulate") as folder:
+        write_csv(pa.table(events), folder / "cascades.csv")
+        write_csv(edge_table(network, cascades.node_names), folder / "true-edges.csv")
+        write_csv(pa.table(truth), folder / "true-layers.csv")
