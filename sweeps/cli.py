@@ -1,0 +1,119 @@
+"""The `multic sweep` commands."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer(help="Run and inspect parameter sweeps.", no_args_is_help=True)
+
+RUNS = Path("runs")
+
+Source = Annotated[
+    str,
+    typer.Argument(
+        metavar="SPEC", help="A YAML file, or a bundled spec: demo, paper, limits or validation."
+    ),
+]
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The sweep's name.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="AXIS=V1,V2", help="Replace an axis, or resources.KEY. Repeatable."
+    ),
+]
+NewName = Annotated[str | None, typer.Option("--name", help="Use this name, not the spec's.")]
+Workspace = Annotated[Path, typer.Option(help="The folder that holds the sweeps.")]
+Address = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="Join this Ray cluster, or 'auto'.")
+]
+TrackingUri = Annotated[
+    str | None,
+    typer.Option(metavar="URI", help="An MLflow server, in place of the workspace's database."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
+
+
+@app.command()
+def run(
+    source: Source,
+    overrides: Overrides = None,
+    name: NewName = None,
+    workspace: Workspace = RUNS,
+    address: Address = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Run every point of a spec that is not yet done."""
+    from sweeps.spec import load_spec
+
+    spec = load_spec(source, overrides or (), name)
+
+    from sweeps.runner import run_sweep
+
+    raise typer.Exit(run_sweep(spec, workspace / spec.name, address, tracking_uri))
+
+
+@app.command()
+def plan(
+    source: Source,
+    overrides: Overrides = None,
+    name: NewName = None,
+    workspace: Workspace = RUNS,
+    as_json: AsJson = False,
+) -> None:
+    """Check a spec and show what would run. Starts nothing."""
+    from sweeps import status as views
+    from sweeps.results import Sweep
+    from sweeps.spec import load_spec
+
+    spec = load_spec(source, overrides or (), name)
+    sweep = Sweep(workspace / spec.name, spec)
+    if as_json:
+        typer.echo(json.dumps(views.plan(sweep), indent=2))
+    else:
+        views.print_plan(sweep)
+
+
+@app.command()
+def status(name: Name, workspace: Workspace = RUNS, as_json: AsJson = False) -> None:
+    """Show how far a sweep is and why trials failed, also while it runs."""
+    from sweeps import status as views
+    from sweeps.results import Sweep
+
+    sweep = Sweep.load(workspace, name)
+    if as_json:
+        typer.echo(json.dumps(views.status(sweep), indent=2))
+    else:
+        views.print_status(sweep)
+
+
+@app.command()
+def resume(
+    name: Name,
+    overrides: Overrides = None,
+    workspace: Workspace = RUNS,
+    address: Address = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Run whatever failed or is missing."""
+    from sweeps.results import SPEC, find_sweep
+
+    source = str(find_sweep(workspace, name) / SPEC)
+    run(source, overrides, name, workspace, address, tracking_uri)
+
+
+@app.command()
+def sync(name: Name, workspace: Workspace = RUNS, tracking_uri: TrackingUri = None) -> None:
+    """Make MLflow and the CSV tables match the journal."""
+    from sweeps import sync as mirroring
+    from sweeps.lock import driving
+    from sweeps.results import Sweep, find_sweep
+    from sweeps.tables import write_tables
+
+    folder = find_sweep(workspace, name)
+    store = mirroring.choose_store(folder, tracking_uri)
+    with driving(folder):
+        sweep = Sweep.load(workspace, name)
+        write_tables(sweep)
+        mirroring.sync(sweep, store)

@@ -1,0 +1,30 @@
+"""The terminal. Nothing printed is read as markup, and no command is wrapped."""
+
+import shlex
+from pathlib import Path
+
+from rich.console import Console
+from rich.table import Table
+
+DEFAULT_WORKSPACE = Path("runs")
+
+out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+
+
+def command(workspace: Path, *words: str, address: str | None = None) -> str:
+    """A multic command for the user to paste."""
+    options = [] if workspace == DEFAULT_WORKSPACE else ["--workspace", str(workspace)]
+    options += ["--address", address] if address else []
+    return shlex.join(["multic", *words, *options])
+
+
+def print_table(table: Table) -> None:
+    """Print at the table's own width: a number cut short misleads, and a long line does not."""
+    width = out.measure(table, options=out.options.update(width=10_000)).maximum
+    table.width = width
+    out.print(table, crop=False)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

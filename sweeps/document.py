@@ -1,0 +1,73 @@
+"""Reading a spec's YAML into plain dicts, lists and text.
+
+Every scalar stays text. YAML 1.1 would read 1e-4 as text anyway, but 010 as 8 and `no` as false.
+"""
+
+import codecs
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from multic.errors import InputError
+
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 10
+
+
+class _Loader(yaml.BaseLoader):
+    depth = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise InputError("lists and mappings are nested too deeply for a spec.")
+        node = super().compose_node(parent, index)
+        self.depth -= 1
+        return node
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        lines: dict[str, int] = {}
+        for key, _ in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                continue
+            line = key.start_mark.line + 1
+            if key.value in lines:
+                raise InputError(
+                    f"duplicate key {key.value!r} on lines {lines[key.value]} and {line}. "
+                    "Keep one; several values go in one list, like [1, 2]."
+                )
+            lines[key.value] = line
+        return super().construct_mapping(node, deep)
+
+
+def read_document(path: Path) -> Any:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}.") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"a spec may hold {MAX_BYTES:,} bytes at most. Is this the right file?")
+    try:
+        return yaml.load(_decode(raw), _Loader)
+    except yaml.MarkedYAMLError as error:
+        marks = [mark for mark in (error.context_mark, error.problem_mark) if mark]
+        lines = " to ".join(dict.fromkeys(str(mark.line + 1) for mark in marks))
+        raise InputError(
+            f"broken YAML at line {lines}: {error.problem}. "
+            "Check the brackets, the space after each colon, and the indentation (no tabs)."
+        ) from None
+    except yaml.YAMLError:
+        raise InputError("this is not YAML text. Save it as UTF-8.") from None
+
+
+def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    else:
+        encoding = "utf-8-sig"
+    # A legacy code page does no harm in comments, and a name with a replaced letter is refused.
+    return raw.decode(encoding, errors="replace").replace("\N{NO-BREAK SPACE}", " ")

@@ -1,0 +1,71 @@
+"""Why a trial failed: a cause that like failures share, and what the user can change."""
+
+import traceback
+from pathlib import Path
+from typing import NamedTuple
+
+from cluster.errors import ClusterError
+from multic.errors import InputError
+
+SMALLER = "Lower n_nodes, mu_in or ce_ratio, or raise size_threshold"
+OUT_OF_MEMORY = (
+    f"The trial ran out of memory. {SMALLER}; or raise resources.cpus, so that fewer trials "
+    "share a node."
+)
+OUT_OF_GPU_MEMORY = (
+    f"The trial ran out of GPU memory. {SMALLER}; or set resources.gpus to 1 for a whole GPU, "
+    "or to 0 for CPUs."
+)
+
+
+class Failure(NamedTuple):
+    cause: str
+    error: str
+    traceback: str | None = None
+
+
+def from_exception(error: Exception) -> Failure:
+    """A failure inside the trial, which another attempt would only repeat."""
+    text, kind = str(error), type(error).__name__
+    trace = "".join(traceback.format_exception(error))
+    if kind == "OutOfMemoryError" or "CUDA error: out of memory" in text:
+        return Failure("out of GPU memory", OUT_OF_GPU_MEMORY, trace)
+    # torch's CPU allocator raises a plain RuntimeError.
+    if isinstance(error, MemoryError) or "DefaultCPUAllocator" in text or "bad_alloc" in text:
+        return Failure("out of memory", OUT_OF_MEMORY, trace)
+    if isinstance(error, ClusterError):
+        return Failure("unusable GPU", text, trace)
+    if isinstance(error, InputError):
+        return Failure("impossible setting", text, trace)
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return Failure(
+        f"{kind} at {Path(frame.filename).name}:{frame.lineno}", f"{kind}: {text}", trace
+    )
+
+
+def spoils_worker(error: Exception) -> bool:
+    """After most CUDA errors, every later CUDA call in the process fails too."""
+    return "CUDA error" in str(error) and "out of memory" not in str(error)
+
+
+def from_lost_worker(report: str, attempts: int) -> Failure:
+    """A worker that ended without a result. ``report`` is Ray's account of it."""
+    if "low on memory" in report or "OutOfMemoryError" in report:
+        return Failure("out of memory", OUT_OF_MEMORY, report)
+    if "CUDA error" in report:
+        advice = "Check the GPU and its driver, or set resources.gpus to 0."
+        return Failure("CUDA error", f"CUDA failed in {attempts} attempts. {advice}", report)
+    return Failure(
+        "worker died",
+        f"The worker or its node died in each of {attempts} attempts. If the system killed it for "
+        f"want of memory: {SMALLER.lower()}, or raise resources.cpus.",
+        report,
+    )
+
+
+def from_time_limit(seconds: float) -> Failure:
+    return Failure(
+        "time limit",
+        f"The trial was ended at its time limit of {seconds:g} s. Raise resources.time_limit_s, "
+        "or make the setting smaller.",
+    )

@@ -1,0 +1,55 @@
+"""The `multic` command, assembled from each package's own commands."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from cluster import cli as cluster_commands
+from cluster.errors import ClusterError
+from multic import cli as science_commands
+from multic.errors import InputError
+from sweeps import cli as sweep_commands
+from tracking.cli import ui
+from tracking.errors import TrackingError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.add_typer(sweep_commands.app, name="sweep")
+app.command()(ui)
+app.add_typer(science_commands.app)
+app.add_typer(cluster_commands.app, name="cluster")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"multic {version('multic')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Infer multilayer diffusion networks, and learn when that inference can be trusted."""
+
+
+def main() -> None:
+    # Python's default skips every `finally`, which would leave child processes behind.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app(prog_name="multic")
+    except (InputError, ClusterError, TrackingError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,113 @@
+"""A sweep as it stands: its spec joined with its journal. Tables and reports start here."""
+
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from multic.errors import InputError
+from sweeps.grid import Point, varying
+from sweeps.spec import Spec, check_name, load_spec
+from tracking.journal import Entry, Journal
+
+SPEC = "spec.yaml"
+Row = dict[str, Any]
+
+
+def best_seed(entries: Iterable[Entry]) -> Entry | None:
+    """The done entry with the highest pi_accuracy; the lowest seed on a tie."""
+    done = (entry for entry in entries if entry.status == "done")
+    return min(
+        done, key=lambda e: (-e.metrics.get("pi_accuracy", -1), e.axes["seed"]), default=None
+    )
+
+
+def objective_seed(entries: Iterable[Entry]) -> Entry | None:
+    """The entry that someone without the truth would choose: that with the lowest objective."""
+    fitted = (entry for entry in entries if "multi_objective" in entry.metrics)
+    return min(fitted, key=lambda e: (e.metrics["multi_objective"], e.axes["seed"]), default=None)
+
+
+class Sweep:
+    """A spec and its results so far.
+
+    Attributes:
+        entries: the journal's last entry for each point, by the point's id. It may hold points
+            that the spec has since dropped; the rows and the counts leave those out.
+        settings: the spec's points, by setting.
+    """
+
+    def __init__(self, folder: Path, spec: Spec) -> None:
+        self.folder = folder
+        self.name = folder.name
+        self.spec = spec
+        self.journal = Journal(folder)
+        self.entries = self.journal.read()
+        self.settings: dict[str, list[Point]] = {}
+        for point in spec.points:
+            self.settings.setdefault(point.setting, []).append(point)
+
+    @classmethod
+    def load(cls, workspace: Path, name: str) -> "Sweep":
+        folder = find_sweep(workspace, name)
+        return cls(folder, load_spec(str(folder / SPEC)))
+
+    @cached_property
+    def varying(self) -> list[str]:
+        """The axes, seed aside, that differ between settings."""
+        return varying(points[0].axes for points in self.settings.values())
+
+    def status(self, point: Point) -> str:
+        entry = self.entries.get(point.id)
+        return entry.status if entry else "pending"
+
+    def counts(self) -> dict[str, int]:
+        found = Counter(map(self.status, self.spec.points))
+        return {"total": found.total(), **{s: found[s] for s in ("done", "failed", "pending")}}
+
+    def entries_of(self, points: Iterable[Point]) -> list[Entry]:
+        return [self.entries[point.id] for point in points if point.id in self.entries]
+
+    def trial_rows(self, experiment: str | None = None) -> list[Row]:
+        """A row for each finished point, of one named experiment or of all."""
+        return [
+            {**point.axes, "status": entry.status, **_results(entry), "point": point.id}
+            for point in _within(self.spec.points, experiment)
+            if (entry := self.entries.get(point.id))
+        ]
+
+    def best_rows(self, experiment: str | None = None) -> list[Row]:
+        """A row for each setting with a done seed: the best, beside the objective's choice."""
+        rows = []
+        for points in self.settings.values():
+            entries = self.entries_of(_within(points, experiment))
+            if best := best_seed(entries):
+                row = {**points[0].axes, "seed": best.axes["seed"], **_results(best)}
+                row["n_seeds"] = sum(entry.status == "done" for entry in entries)
+                if chosen := objective_seed(entries):
+                    row["objective_seed"] = chosen.axes["seed"]
+                    if "pi_accuracy" in chosen.metrics:
+                        row["objective_pi_accuracy"] = chosen.metrics["pi_accuracy"]
+                rows.append({**row, "point": best.point})
+        return rows
+
+
+def find_sweep(workspace: Path, name: str) -> Path:
+    """The folder of a sweep that has been launched."""
+    folder = workspace / check_name(name)
+    if not (folder / SPEC).is_file():
+        names = ", ".join(sorted(path.parent.name for path in workspace.glob(f"*/{SPEC}")))
+        hint = f"It has: {names}." if names else "Give the right --workspace, or run one first."
+        raise InputError(f"There is no sweep {name!r} in {workspace}. {hint}")
+    return folder
+
+
+def _within(points: list[Point], experiment: str | None) -> list[Point]:
+    return points if experiment is None else [p for p in points if experiment in p.experiments]
+
+
+def _results(entry: Entry) -> Row:
+    texts = {"device": entry.tags.get("device"), "host": entry.tags.get("host")}
+    texts |= {"note": entry.note, "error": entry.error}
+    return {**entry.metrics, **{name: text for name, text in texts.items() if text}}

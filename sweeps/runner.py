@@ -1,0 +1,161 @@
+"""A launch: run the points that the journal lacks, record them, and say what came of it."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from cluster.connection import connect
+from cluster.resources import place
+from sweeps.console import command, count, err, out
+from sweeps.dispatch import Dispatcher
+from sweeps.grid import Point
+from sweeps.lock import driving
+from sweeps.progress import Display
+from sweeps.results import SPEC, Sweep
+from sweeps.schedule import TrialQueue
+from sweeps.spec import Spec
+from sweeps.status import print_problems, tally
+from sweeps.stopping import Signals, Stopped, deferred_signals
+from sweeps.sync import Groups, choose_store, remember_store, report_files, where_to_browse
+from sweeps.tables import print_best, write_tables
+from sweeps.trial import Result
+from tracking.background import BackgroundMirror
+from tracking.errors import TrackingError
+from tracking.files import write_atomically
+from tracking.store import Store
+
+PACKAGES = ("multic", "tracking", "cluster", "sweeps")
+# How long the end of a run waits for MLflow. A local database gets all the time it needs.
+SERVER_PATIENCE_S = 60
+STOPPING_PATIENCE_S = 3
+
+
+def run_sweep(spec: Spec, folder: Path, address: str | None, tracking_uri: str | None) -> int:
+    """Bring the sweep in ``folder`` up to ``spec``, and return the exit status."""
+    store = choose_store(folder, tracking_uri)
+    with driving(folder):
+        sweep = Sweep(folder, spec)
+        write_atomically(folder / SPEC, spec.to_yaml().encode())
+        remember_store(folder, store)
+        return _Launch(sweep, store, address).run()
+
+
+class _Launch:
+    def __init__(self, sweep: Sweep, store: Store, address: str | None) -> None:
+        self.sweep, self.store, self.address = sweep, store, address
+        workspace = sweep.folder.parent
+        self.resume = command(workspace, "sweep", "resume", sweep.name, address=address)
+        self.sync = command(workspace, "sweep", "sync", sweep.name)
+        self.groups = Groups(sweep)
+        self.mirror = BackgroundMirror(store, sweep.name, sweep.journal, self._warn)
+        self.mirroring = False
+
+    def run(self) -> int:
+        sweep = self.sweep
+        points = [point for point in sweep.spec.points if sweep.status(point) != "done"]
+        size = f"{count(len(sweep.settings), 'setting')}, {count(len(sweep.spec.points), 'trial')}"
+        out.print(f"{sweep.name}: {size}, {len(points):,} to run.")
+        try:
+            if points:
+                self._run_until_stopped(points)
+        except Stopped as stop:
+            self._wind_down()
+            out.print(f"Stopped: {tally(sweep)}.\nContinue with: {self.resume}")
+            return stop.exit_status
+        except TrackingError as error:
+            self._wind_down()
+            raise TrackingError(f"{error}\nContinue with: {self.resume}") from error
+        except BaseException:
+            self._wind_down()
+            raise
+        return self._conclude()
+
+    def _run_until_stopped(self, points: list[Point]) -> None:
+        with deferred_signals() as signals:
+            try:
+                self._run_on_ray(points, signals)
+            except BaseException:
+                # A scheduler signals Ray's processes too, and whatever breaks then is no news.
+                signals.check()
+                raise
+
+    def _run_on_ray(self, points: list[Point], signals: Signals) -> None:
+        resources = self.sweep.spec.resources
+        queue = TrialQueue(points)
+        err.print(f"Joining Ray at {self.address}..." if self.address else "Starting Ray...")
+        with connect(self.address, PACKAGES):
+            signals.check()
+            placement = place(resources.gpus, resources.cpus)
+            out.print(placement.description)
+            from sweeps.tuner import run_trials
+
+            # Only now: two threads that import the same packages at once can deadlock.
+            self._start_mirror()
+            display = Display(queue.costs, len(self.sweep.spec.points))
+
+            def record(result: Result) -> None:
+                self._record(result)
+                display.add(result.entry)
+
+            def tick() -> None:
+                signals.check()
+                display.update(dispatcher.running)
+
+            may_grow = self.address is not None
+            dispatcher = Dispatcher(
+                queue, placement.slots, may_grow, resources.time_limit_s, record
+            )
+            with display:
+                run_trials(dispatcher, placement, tick)
+
+    def _record(self, result: Result) -> None:
+        entry = result.entry
+        self.sweep.journal.append(entry, result.attachments)
+        self.sweep.entries[entry.point] = entry
+        self.groups.add(entry)
+        self.mirror.log_group(self.groups.of(entry.setting, running=True))
+
+    def _start_mirror(self) -> None:
+        self.mirroring = True
+        for group in self.groups.all(running=True):
+            self.mirror.log_group(group)
+        self.mirror.start()
+
+    def _warn(self, reason: str) -> None:
+        err.print(
+            f"Warning: cannot write to MLflow at {self.store}: {reason}. "
+            "The sweep goes on, and the journal keeps every result.",
+            style="yellow",
+        )
+
+    def _wind_down(self) -> None:
+        """Leave the tables and MLflow as current as a few seconds allow."""
+        with suppress(TrackingError):
+            write_tables(self.sweep)
+        for group in self.groups.all(running=False):
+            if group.status == "KILLED":
+                self.mirror.log_group(group)
+        self.mirror.close(STOPPING_PATIENCE_S)
+
+    def _conclude(self) -> int:
+        sweep = self.sweep
+        write_tables(sweep)
+        print_best(sweep)
+        print_problems(sweep)
+        out.print(f"{tally(sweep)}. The results are in {sweep.folder}")
+        if not self.mirroring:
+            self._start_mirror()
+        if files := report_files(sweep):
+            self.mirror.log_files(files)
+        caught_up = False
+        try:
+            with err.status("Writing the last runs to MLflow..."):
+                caught_up = self.mirror.close(None if self.store.database else SERVER_PATIENCE_S)
+        finally:
+            if not caught_up:
+                out.print(f"MLflow lacks some runs. Catch up with: {self.sync}")
+        if caught_up:
+            out.print(where_to_browse(sweep, self.store, self.mirror.experiment_id))
+        if sweep.counts()["failed"]:
+            out.print(f"Retry the failed trials with: {self.resume}")
+            return 1
+        return 0

@@ -1,0 +1,217 @@
+"""A sweep's spec: its name, its grids and what each trial may use."""
+
+import difflib
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import yaml
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from multic.errors import InputError
+from sweeps.document import read_document
+from sweeps.grid import Grid, Point, Value, expand
+
+VERSION = 1
+BUNDLED = Path(__file__).with_name("specs")
+KEYS = ("name", "grid", "experiments", "resources", "version")
+
+
+class Resources(BaseModel):
+    """What one trial may use. None of it changes a result."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    gpus: Literal["auto"] | float = Field(
+        "auto", description="auto, 0, a fraction up to 1 or a whole number"
+    )
+    cpus: float = Field(1, ge=0.001, description="a number above 0")
+    time_limit_s: float | None = Field(None, gt=0, description="a number of seconds above 0")
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A sweep is the union of every experiment's grids, each laid over every one of ``grids``."""
+
+    name: str
+    grids: list[Grid]
+    experiments: dict[str, list[Grid]] = field(default_factory=dict)
+    resources: Resources = field(default_factory=Resources)
+
+    @cached_property
+    def points(self) -> list[Point]:
+        """Every grid point once, in the order written."""
+        return expand(self.grids, self.experiments)
+
+    def to_yaml(self) -> str:
+        """The spec as resolved. Loading this text gives the same spec."""
+        document: dict[str, Any] = {"version": VERSION, "name": self.name}
+        document["grid"] = _unwrap(self.grids)
+        if self.experiments:
+            document["experiments"] = {k: _unwrap(v) for k, v in self.experiments.items()}
+        document["resources"] = self.resources.model_dump(exclude_none=True)
+        return yaml.safe_dump(
+            document, sort_keys=False, default_flow_style=None, allow_unicode=True
+        )
+
+
+def load_spec(source: str, overrides: Sequence[str] = (), name: str | None = None) -> Spec:
+    """Read and check a YAML file or a bundled spec, or raise ``InputError``.
+
+    Each override is AXIS=V1,V2, which replaces that axis in every grid, or resources.KEY=VALUE.
+    """
+    path = _find(source)
+    changes = _overrides(overrides)
+    if name is not None:
+        check_name(name)
+    try:
+        spec = _build(read_document(path), changes, name, path.stem)
+        _ = spec.points
+    except InputError as error:
+        raise InputError(f"{source}{' with --set' if changes else ''}: {error}") from None
+    return spec
+
+
+def check_name(name: str) -> str:
+    """A sweep's name is also the name of its folder."""
+    if not re.fullmatch(r"\w([\w .+=-]*[\w+=-])?", name) or len(name.encode()) > 100:
+        raise InputError(
+            f"The sweep name {name[:120]!r} must be a plain name, not a path: up to 100 letters, "
+            "digits, spaces and . _ - + =, like my-sweep. --workspace chooses the folder."
+        )
+    if name.lower().startswith(("mlflow.db", "mlflow-artifacts")):
+        raise InputError(f"The sweep name {name!r} is taken by MLflow's store. Choose another.")
+    return name
+
+
+def _find(source: str) -> Path:
+    bundled = {path.stem: path for path in sorted(BUNDLED.glob("*.yaml"))}
+    path = Path(source)
+    try:
+        if path.exists() and not path.is_dir():
+            return path
+    except OSError as error:
+        raise InputError(f"{source[:120]} cannot be read: {error.strerror}.") from None
+    if source not in bundled:
+        raise InputError(
+            f"There is no spec file {source!r}. Give a YAML file, or one of: {', '.join(bundled)}."
+        )
+    return bundled[source]
+
+
+def _overrides(overrides: Sequence[str]) -> dict[str, list[str]]:
+    changes: dict[str, list[str]] = {}
+    for override in overrides:
+        key, _, text = (part.strip() for part in override.partition("="))
+        values = [value.strip() for value in text.removeprefix("[").removesuffix("]").split(",")]
+        if not key or not all(values):
+            raise InputError(
+                f"--set {override!r} must be AXIS=VALUE or AXIS=V1,V2, like gamma=1,2."
+            )
+        if key in changes:
+            raise InputError(f"--set names {key!r} twice. Give all its values at once: {key}=1,2.")
+        changes[key] = values
+    return changes
+
+
+def _build(document: Any, changes: dict[str, list[str]], name: str | None, stem: str) -> Spec:
+    if not isinstance(document, dict):
+        raise InputError("a spec is a YAML mapping, like {name: mine, grid: {gamma: [1, 2]}}.")
+    if (version := document.get("version", str(VERSION))) != str(VERSION):
+        shown = version if isinstance(version, str) else "not a number"
+        raise InputError(
+            f"its format version is {shown}, and this multic reads {VERSION}. Upgrade multic."
+        )
+    _check_keys(document, KEYS, "key", " Axes go under 'grid'.")
+    name = name or document.get("name", stem)
+    if not isinstance(name, str):
+        raise InputError("name must be one word, like my-sweep.")
+
+    limits = {k.removeprefix("resources."): ",".join(v) for k, v in changes.items() if "." in k}
+    axes = _grid({k: v for k, v in changes.items() if "." not in k}, "--set")
+    experiments = {
+        label: [
+            {axis: values for axis, values in grid.items() if axis not in axes}
+            for grid in _grids(grids, f"experiment {label!r}")
+        ]
+        for label, grids in _mapping(document.get("experiments", ""), "experiments").items()
+    }
+    for label in experiments:
+        if not label.isprintable() or "\N{REPLACEMENT CHARACTER}" in label:
+            raise InputError(f"the experiment name {label!r} is not plain text. Save it as UTF-8.")
+    return Spec(
+        check_name(name),
+        [{**grid, **axes} for grid in _grids(document.get("grid", ""), "grid")],
+        experiments,
+        _resources({**_mapping(document.get("resources", ""), "resources"), **limits}),
+    )
+
+
+def _check_keys(given: Collection[str], known: Collection[str], kind: str, more: str = "") -> None:
+    for key in given:
+        if key not in known:
+            close = difflib.get_close_matches(key, list(known), n=1)
+            hint = f"Did you mean '{close[0]}'? " if close else ""
+            raise InputError(f"Unknown {kind} {key!r}. {hint}Use: {', '.join(known)}.{more}")
+
+
+def _mapping(value: Any, where: str) -> dict[str, Any]:
+    if value == "":
+        return {}
+    if not isinstance(value, dict):
+        raise InputError(f"{where} must hold `key: value` lines, with a space after each colon.")
+    return value
+
+
+def _grids(value: Any, where: str) -> list[Grid]:
+    if value == []:
+        raise InputError(f"{where} is an empty list. Give it some axes, or leave it out.")
+    return [_grid(each, where) for each in (value if isinstance(value, list) else [value])]
+
+
+def _grid(value: Any, where: str) -> Grid:
+    grid = {}
+    for axis, given in _mapping(value, where).items():
+        values = given if isinstance(given, list) else [given]
+        if not values or "" in values:
+            raise InputError(
+                f"{axis} in {where} is empty. Give it a value or a list like [1, 2], "
+                "or leave it out for the default."
+            )
+        if not all(isinstance(each, str) for each in values):
+            raise InputError(f"{axis} in {where} must be a value or a flat list, like [1, 2].")
+        grid[axis] = list(dict.fromkeys(map(_number_or_word, values)))
+    return grid
+
+
+def _number_or_word(text: str) -> Value:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text.strip()
+
+
+def _resources(values: dict[str, Any]) -> Resources:
+    _check_keys(values, Resources.model_fields, "key under resources:")
+    try:
+        resources = Resources(**values)
+    except ValidationError as error:
+        key = str(error.errors()[0]["loc"][0])
+    else:
+        gpus = resources.gpus
+        if gpus == "auto" or 0 <= gpus <= 1 or (gpus > 1 and gpus % 1 == 0):
+            return resources
+        key = "gpus"
+    given = repr(values[key]) if isinstance(values[key], str) else "a list or a mapping"
+    expected = Resources.model_fields[key].description
+    raise InputError(f"resources.{key} cannot be {given}: it must be {expected}.")
+
+
+def _unwrap(grids: list[Grid]) -> Any:
+    plain = [{axis: v[0] if len(v) == 1 else list(v) for axis, v in g.items()} for g in grids]
+    return plain[0] if len(plain) == 1 else plain

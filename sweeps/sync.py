@@ -1,0 +1,106 @@
+"""How a sweep looks in MLflow, and `sweep sync`."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+from sweeps.console import command, count, out
+from sweeps.grid import describe, varying
+from sweeps.results import SPEC, Sweep, best_seed, objective_seed
+from tracking.background import explain
+from tracking.errors import TrackingError
+from tracking.files import write_atomically
+from tracking.journal import Entry
+from tracking.mirror import Group, Mirror
+from tracking.store import Store
+from tracking.ui import runs_link
+
+REMEMBERED = "tracking.json"
+
+
+class Groups:
+    """The journal by setting. It includes points that the spec has since dropped."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        self._sweep = sweep
+        self._entries: dict[str, dict[str, Entry]] = {}
+        for entry in sweep.entries.values():
+            self.add(entry)
+        known = [*sweep.spec.points, *sweep.entries.values()]
+        self._shown = varying({each.setting: each.axes for each in known}.values())
+
+    def add(self, entry: Entry) -> None:
+        self._entries.setdefault(entry.setting, {})[entry.point] = entry
+
+    def all(self, running: bool) -> Iterator[Group]:
+        return (self.of(setting, running) for setting in self._entries)
+
+    def of(self, setting: str, running: bool) -> Group:
+        entries = list(self._entries[setting].values())
+        points = self._sweep.settings.get(setting, [])
+        wanted = self._sweep.entries_of(points)
+        best, chosen = best_seed(wanted or entries), objective_seed(wanted or entries)
+        status = "FINISHED" if best else "FAILED"
+        if len(wanted) < len(points):
+            status = "RUNNING" if running else "KILLED"
+        tags = {}
+        if labels := dict.fromkeys(label for point in points for label in point.experiments):
+            tags["experiments"] = ", ".join(labels)
+        for name, entry in (("best_seed", best), ("objective_seed", chosen)):
+            if entry and status != "RUNNING":
+                tags[name] = str(entry.axes["seed"])
+        axes = {axis: value for axis, value in entries[0].axes.items() if axis != "seed"}
+        return Group(setting, describe(axes, self._shown), axes, tags, entries, best, status)
+
+
+def report_files(sweep: Sweep) -> dict[str, Path]:
+    """What MLflow keeps about the sweep as a whole, once the sweep has a report."""
+    if not (sweep.folder / "report.html").is_file():
+        return {}
+    paths = [sweep.folder / name for name in ("report.html", SPEC, "trials.csv", "best.csv")]
+    paths += sorted(sweep.folder.glob("figures/*"))
+    return {path.relative_to(sweep.folder).as_posix(): path for path in paths if path.is_file()}
+
+
+def choose_store(folder: Path, tracking_uri: str | None) -> Store:
+    """The store named now, or else the one that the sweep last ran with."""
+    try:
+        remembered = json.loads((folder / REMEMBERED).read_bytes())["uri"]
+    except (OSError, ValueError, KeyError, TypeError):
+        remembered = None
+    return Store.choose(folder.parent, tracking_uri, remembered)
+
+
+def remember_store(folder: Path, store: Store) -> None:
+    # The workspace's own database is not named, so that the workspace can move.
+    if store == Store.embedded(folder.parent):
+        (folder / REMEMBERED).unlink(missing_ok=True)
+    else:
+        content = json.dumps({"version": 1, "uri": str(store)})
+        write_atomically(folder / REMEMBERED, f"{content}\n".encode())
+
+
+def sync(sweep: Sweep, store: Store) -> None:
+    """Make MLflow match the journal. The caller holds the sweep's lock."""
+    try:
+        mirror = Mirror(store, sweep.name, sweep.journal, thorough=True)
+        for group in Groups(sweep).all(running=False):
+            mirror.log_group(group)
+        if files := report_files(sweep):
+            mirror.log_files(files)
+    except Exception as error:
+        fix = "If the database is damaged, delete it" if store.database else "Check the server"
+        raise TrackingError(
+            f"Cannot write to MLflow at {store}: {explain(store, error)}. {fix}, and sync again; "
+            "the journal has every result."
+        ) from None
+    out.print(f"MLflow matches the journal: {count(mirror.written, 'run')} written.")
+    out.print(where_to_browse(sweep, store, mirror.experiment_id))
+
+
+def where_to_browse(sweep: Sweep, store: Store, experiment_id: str | None) -> str:
+    if store == Store.embedded(sweep.folder.parent):
+        return f"Browse the runs with: {command(sweep.folder.parent, 'ui')}"
+    if experiment_id and store.uri.startswith(("http://", "https://")):
+        return f"Browse the runs at: {runs_link(str(store), experiment_id)}"
+    return f"The runs are in MLflow at {store}"

@@ -1,0 +1,185 @@
+"""Ray Tune, driven by a ``Dispatcher``. Import this only inside ``cluster.connection.connect``.
+
+Tune's own restore repeats finished trials, and its retries repeat deterministic errors, so each
+launch is a fresh experiment whose searcher hands out whatever is still to do.
+"""
+
+import logging
+import os
+import socket
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import ray
+from ray import tune
+from ray.tune.experiment import Trial
+from ray.tune.schedulers import FIFOScheduler
+from ray.tune.search import Searcher
+
+from cluster.errors import ClusterError
+from cluster.resources import Placement
+from sweeps.dispatch import MAX_ATTEMPTS, Dispatcher
+from sweeps.trial import load_libraries, run_trial
+
+# How long a trial waits for a new worker before it takes the next one that falls free.
+PATIENCE_S = 60
+
+ENVIRONMENT = {
+    # The new output prints a banner at every verbosity.
+    "RAY_AIR_NEW_OUTPUT": "0",
+    "TUNE_DISABLE_SIGINT_HANDLER": "1",
+    "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
+    # Nothing reads Tune's snapshots, and each costs more than the one before.
+    "TUNE_GLOBAL_CHECKPOINT_S": str(10**9),
+    # The dispatcher is the limit.
+    "TUNE_MAX_PENDING_TRIALS_PG": str(10**6),
+    "TUNE_RESULT_BUFFER_LENGTH": "1",
+}
+
+
+class PointTrial(tune.Trainable):
+    """Two steps: getting ready, which the time limit does not cover, and the experiment."""
+
+    def step(self) -> dict[str, Any]:
+        if self.iteration == 0:
+            load_libraries()
+            return {"ready_on": socket.gethostname()}
+        return {"result": run_trial(self.config["point"]), "done": True}
+
+    def reset_config(self, new_config: dict[str, Any]) -> bool:
+        return True
+
+
+class _Points(Searcher):
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        super().__init__()
+        self._dispatcher = dispatcher
+
+    def suggest(self, trial_id: str) -> Any:
+        if self._dispatcher.finished:
+            return Searcher.FINISHED
+        point = self._dispatcher.next_point(trial_id)
+        return point and {"point": point}
+
+    def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
+        """The callback has told the dispatcher."""
+
+
+class _Patient(FIFOScheduler):
+    """Lets a trial keep the worker that is starting for it.
+
+    FIFO gives it any worker that falls free and ends the new one, so with short trials a second
+    worker never gets going. It also reads the list of all trials at every step.
+    """
+
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        super().__init__()
+        self._dispatcher = dispatcher
+
+    def choose_trial_to_run(self, tune_controller: Any) -> Trial | None:
+        latest = time.monotonic() - PATIENCE_S
+        for trial_id, attempt in self._dispatcher.live.items():
+            if not attempt.placed and not attempt.spare and attempt.queued < latest:
+                trials = tune_controller.get_live_trials()
+                return next((trial for trial in trials if trial.trial_id == trial_id), None)
+        return None
+
+
+class _Events(tune.Callback):
+    """Passes Tune's events on. What our own code raises is kept: Tune would wrap or swallow it."""
+
+    def __init__(self, dispatcher: Dispatcher, tick: Callable[[], None]) -> None:
+        self.error: Exception | None = None
+        self._dispatcher, self._tick = dispatcher, tick
+        self._running: dict[str, Trial] = {}
+
+    def on_step_begin(self, iteration: int, trials: list[Trial], **info: Any) -> None:
+        self._guarded(self._tick)
+        if self.error:
+            # Tune would wait for each busy worker to finish.
+            for trial_id in list(self._running):
+                self._kill(trial_id)
+            raise self.error
+        for trial_id in self._dispatcher.newly_overdue():
+            self._kill(trial_id)
+
+    def on_trial_start(self, iteration: int, trials: list[Trial], trial: Trial, **_: Any) -> None:
+        self._running[trial.trial_id] = trial
+        self._dispatcher.placed(trial.trial_id)
+
+    def on_trial_result(
+        self, iteration: int, trials: list[Trial], trial: Trial, result: dict[str, Any], **_: Any
+    ) -> None:
+        if "ready_on" in result:
+            self._dispatcher.started(trial.trial_id, result["ready_on"])
+            return
+        del self._running[trial.trial_id]
+        # Popped, because Tune keeps each trial's last result in memory to the end.
+        self._guarded(self._dispatcher.completed, trial.trial_id, result.pop("result"))
+
+    def on_trial_error(self, iteration: int, trials: list[Trial], trial: Trial, **_: Any) -> None:
+        self._running.pop(trial.trial_id, None)
+        report = ""
+        with suppress(OSError, TypeError):
+            report = Path(trial.error_file).read_text(errors="replace")
+        if not self.error:
+            self._guarded(self._dispatcher.lost, trial.trial_id, report)
+
+    def _guarded(self, action: Callable[..., None], *arguments: Any) -> None:
+        try:
+            action(*arguments)
+        except Exception as error:
+            self.error = self.error or error
+
+    def _kill(self, trial_id: str) -> None:
+        if actor := self._running[trial_id].temporary_state.ray_actor:
+            ray.kill(actor)
+
+
+def run_trials(dispatcher: Dispatcher, placement: Placement, tick: Callable[[], None]) -> None:
+    """Run until the dispatcher has no more. ``tick`` is called often, and may raise to stop."""
+    os.environ.update(ENVIRONMENT)
+    for name in ("ray.tune", "ray.air", "ray.train"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    fruitless = 0
+    while not dispatcher.finished:
+        events, before, trouble = _Events(dispatcher, tick), dispatcher.recorded, None
+        try:
+            _tune(dispatcher, placement, events)
+        except Exception as error:
+            # Tune's bookkeeping can break when a worker dies between two trials.
+            trouble = error
+        if events.error:
+            raise events.error
+        dispatcher.recall()
+        fruitless = 0 if dispatcher.recorded > before else fruitless + 1
+        if fruitless >= MAX_ATTEMPTS:
+            reason = str(trouble).strip().rpartition("\n")[2]
+            raise ClusterError(
+                f"Ray Tune stopped {fruitless} times without a result "
+                f"({type(trouble).__name__}: {reason}). Check that the cluster is up, and that "
+                f"{tempfile.gettempdir()} has free space."
+            ) from trouble
+
+
+def _tune(dispatcher: Dispatcher, placement: Placement, events: _Events) -> None:
+    with tempfile.TemporaryDirectory(prefix="multic-tune-", ignore_cleanup_errors=True) as storage:
+        # Not Tuner, which pickles its searcher and callbacks for a restore that we never use.
+        tune.run(
+            PointTrial,
+            name=Path(storage).name,
+            storage_path=storage,
+            search_alg=_Points(dispatcher),
+            scheduler=_Patient(dispatcher),
+            callbacks=[events],
+            num_samples=-1,
+            resources_per_trial={"cpu": placement.cpus, "gpu": placement.gpus},
+            reuse_actors=True,
+            trial_dirname_creator=lambda trial: trial.trial_id,
+            raise_on_failed_trial=False,
+            verbose=0,
+        )

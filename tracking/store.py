@@ -1,0 +1,122 @@
+"""Which MLflow store to use, and how to open it without leaking its credentials."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import unquote
+
+from filelock import FileLock
+
+from tracking.errors import TrackingError
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+DATABASE = "mlflow.db"
+ARTIFACTS = "mlflow-artifacts"
+SQLITE = "sqlite:///"
+
+# Defaults: a user's own values win.
+ENVIRONMENT = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "MLFLOW_DISABLE_AGENT_HINT": "true",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    # MLflow's own retries block for minutes, and a repeated request can create a run twice.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "15",
+}
+
+
+@dataclass(frozen=True)
+class Store:
+    """An MLflow store. ``str()`` gives its URI without credentials: print and keep only that."""
+
+    uri: str = field(repr=False)
+
+    @classmethod
+    def embedded(cls, workspace: Path) -> Store:
+        return cls._at(workspace / DATABASE)
+
+    @classmethod
+    def _at(cls, database: Path) -> Store:
+        # SQLAlchemy reads the path as part of a URL.
+        return cls(SQLITE + str(database.resolve()).replace("%", "%25").replace("?", "%3F"))
+
+    @classmethod
+    def choose(cls, workspace: Path, given: str | None, remembered: str | None = None) -> Store:
+        """The first of ``given``, MLFLOW_TRACKING_URI, ``remembered`` and the workspace's own."""
+        uri = (given or os.environ.get("MLFLOW_TRACKING_URI") or remembered or "").strip()
+        if not uri:
+            return cls.embedded(workspace)
+        if uri.startswith(SQLITE):
+            return cls._at(Path(unquote(uri.removeprefix(SQLITE))))
+        if uri != "databricks" and not re.match(r"(?!file:|sqlite:)[a-z][a-z0-9+.-]*://.", uri):
+            raise TrackingError(
+                f"{'--tracking-uri' if given else 'MLFLOW_TRACKING_URI'} must name a server, like "
+                "http://HOST:5000, or a database, like sqlite:///mlflow.db. "
+                "Leave it out to use the workspace's own database."
+            )
+        return cls(uri)
+
+    @property
+    def database(self) -> Path | None:
+        """The SQLite file, if that is what this store is."""
+        return Path(unquote(self.uri.removeprefix(SQLITE))) if self.uri.startswith(SQLITE) else None
+
+    def __str__(self) -> str:
+        if self.database:
+            return self.uri
+        scheme, separator, rest = self.uri.partition("://")
+        return scheme + separator + rest.rpartition("@")[2].partition("?")[0]
+
+    def scrub(self, text: str) -> str:
+        """``text`` without any part of the URI's user, password or query."""
+        login, _, place = self.uri.partition("://")[2].rpartition("@")
+        if self.database or not (login or "?" in place):
+            return text
+        text = text.replace(self.uri, str(self))
+        # A parser splits a password at any of these, and may quote one piece in its complaint.
+        pieces = re.split(r"[:/@?#&=]", f"{login}:{place.partition('?')[2]}")
+        for secret in sorted({*pieces, *map(unquote, pieces)} - {""}, key=len, reverse=True):
+            text = re.sub(rf"(?<![A-Za-z]){re.escape(secret)}(?![A-Za-z])", "***", text)
+        return text
+
+    def artifact_location(self, experiment: str) -> str | None:
+        """Where a new experiment's files go; None leaves that to the server."""
+        return (self.database.with_name(ARTIFACTS) / experiment).as_uri() if self.database else None
+
+    def open(self) -> MlflowClient:
+        """A client, after creating the database if need be. It raises whatever MLflow does."""
+        for name, value in ENVIRONMENT.items():
+            os.environ.setdefault(name, value)
+        from mlflow import MlflowClient
+
+        # Their messages quote URIs, and whoever catches the exception reports it anyway.
+        for name in ("mlflow", "alembic", "urllib3"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+        if self.database and not self.database.exists():
+            _create(self.database)
+        return MlflowClient(self.uri)
+
+
+def _create(database: Path) -> None:
+    """Build the schema aside: MLflow refuses for ever a database whose creation was cut short."""
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    database.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(database.with_name(f".{database.name}.lock")):
+        if database.exists():
+            return
+        with tempfile.TemporaryDirectory(prefix=".mlflow-", dir=database.parent) as folder:
+            draft = Path(folder, DATABASE)
+            store = SqlAlchemyStore(Store._at(draft).uri, database.with_name(ARTIFACTS).as_uri())
+            store.engine.dispose()
+            draft.replace(database)
