@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from unittest.mock import patch
 
 from cluster.embedded import embedded_ray
-from cluster.environment import QUIET, variables
+from cluster.environment import QUIET, neutral_directory, variables
 from cluster.errors import ClusterError
 from cluster.head import Head
 from cluster.shipping import check_libraries, driver_runtime_env
@@ -59,7 +59,8 @@ def _join(head: Head, packages: Sequence[str]) -> None:
     runtime_env = driver_runtime_env(packages)
     try:
         # Ray would swap a loopback address, which has just answered, for this machine's outer one.
-        with patch.object(services, "resolve_ip_for_localhost", lambda host: host):
+        as_given = patch.object(services, "resolve_ip_for_localhost", lambda host: host)
+        with as_given, neutral_directory():
             ray.init(
                 address=head.address,
                 runtime_env=runtime_env,

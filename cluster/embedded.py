@@ -8,7 +8,7 @@ from pathlib import Path
 from unittest.mock import DEFAULT, patch
 
 from cluster.allocation import OBJECT_STORE_BYTES, usable_cpus, usable_gpus
-from cluster.environment import QUIET, variables
+from cluster.environment import QUIET, neutral_directory, variables
 from cluster.errors import ClusterError
 from cluster.processes import descendants, end
 from cluster.scratch import scratch_folder
@@ -64,7 +64,7 @@ def _start(folder: Path) -> None:
         Node, start_api_server=DEFAULT, start_monitor=DEFAULT, start_log_monitor=DEFAULT
     )
     try:
-        with loopback, lean:
+        with loopback, lean, neutral_directory():
             ray.init(
                 address="local",
                 num_cpus=usable_cpus(),

@@ -1,8 +1,8 @@
-"""Environment variables that Ray reads, some of them as it is imported."""
+"""What Ray reads from its surroundings, some of it as it is imported."""
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, chdir, contextmanager
 
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -13,6 +13,14 @@ QUIET = {
     "RAY_DISABLE_DOCKER_CPU_WARNING": "1",
     "RAY_SCHEDULER_EVENTS": "0",
 }
+
+
+def neutral_directory() -> AbstractContextManager[None]:
+    """Where to call `ray.init`, which puts the working directory first on workers' import path.
+
+    A user's cluster.py there, or a worker's older checkout at that path, would replace our code.
+    """
+    return chdir("/")
 
 
 @contextmanager

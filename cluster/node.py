@@ -71,6 +71,9 @@ def serve(options: NodeOptions, ready: Callable[[str], None]) -> None:
         # A submitted job calls `python`, which must be this one, activated or not.
         "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")]),
     }
+    if os.environ.get("RAY_AUTH_TOKEN_PATH"):
+        # Workers and jobs run in other folders.
+        environment["RAY_AUTH_TOKEN_PATH"] = str(tokens.token_file().absolute())
     with variables(environment), scratch_folder() as folder:
         node = None
         try:

@@ -96,9 +96,10 @@ def assigned_device() -> str:
         raise
     except RuntimeError as error:
         raise ClusterError(
-            f"Ray assigned a GPU on {socket.gethostname()} that torch {torch.__version__} cannot "
-            f"use: {str(error).splitlines()[0]}. Install a CUDA build of torch that suits the "
-            "driver there, or set `resources: {gpus: 0}` in the spec to run on CPUs."
+            f"Ray assigned GPU {ray.get_gpu_ids()[0]} of {socket.gethostname()}, which torch "
+            f"{torch.__version__} cannot use: {str(error).splitlines()[0]}. Install a CUDA build "
+            "of torch that suits the driver there, or set `resources: {gpus: 0}` in the spec to "
+            "run on CPUs."
         ) from error
     return "cuda"
 

@@ -69,7 +69,7 @@ def sbatch_script(
             "#SBATCH --requeue",
             "",
             "# Written by `multic cluster slurm`. Give it to sbatch, and again to resume.",
-            "# shellcheck disable=SC1111,SC1112,SC2016,SC2317  # literal text; functions for traps",
+            "# shellcheck disable=SC1003,SC1111,SC1112,SC2016,SC2317  # literal text, and traps",
             "set -euo pipefail",
             "",
             f"multic=({shlex.join(multic)})",

@@ -30,12 +30,12 @@ def client_token(address: str) -> str | None:
 def refusal(address: str) -> ClusterError:
     """The error for a cluster that has turned this client away."""
     if authentication_off():
-        cause = "needs a token, and RAY_AUTH_MODE=disabled keeps it from being sent. Unset that"
-    elif os.environ.get("RAY_AUTH_TOKEN"):
-        cause = "refused the token in RAY_AUTH_TOKEN. Unset that"
-    else:
-        cause = f"refused the token in {token_file()}"
-    return ClusterError(f"The cluster at {address} {cause}. {_remedy()}")
+        return ClusterError(
+            f"The cluster at {address} needs a token, and RAY_AUTH_MODE=disabled keeps it from "
+            "being sent. Unset that variable."
+        )
+    source = "RAY_AUTH_TOKEN" if os.environ.get("RAY_AUTH_TOKEN") else token_file()
+    return ClusterError(f"The cluster at {address} refused the token in {source}. {_remedy()}")
 
 
 def ensure_token() -> None:
@@ -76,7 +76,8 @@ def _read() -> str:
 
 
 def _remedy() -> str:
-    return (
-        f"Copy ~/.ray/auth_token from the head to {token_file()} here, or put its content in "
-        "RAY_AUTH_TOKEN. If that cluster runs without authentication, set RAY_AUTH_MODE=disabled."
-    )
+    if os.environ.get("RAY_AUTH_TOKEN"):  # It wins over any file.
+        fix = "Set it to what `ray get-auth-token` prints on the head"
+    else:
+        fix = f"Copy ~/.ray/auth_token from the head to {token_file()} here, or set RAY_AUTH_TOKEN"
+    return f"{fix}. If that cluster runs without authentication, set RAY_AUTH_MODE=disabled."

@@ -18,7 +18,7 @@ from cluster.errors import ClusterError
 
 _PACKAGES = ("multic", "tracking", "cluster", "sweeps")
 # Shipped code has no `multic` executable. -P keeps the working directory off the import path.
-_MULTIC = ("-P", "-c", "from sweeps.main import main; main()")
+_MULTIC = ("-P", "-m", "sweeps.main")
 _RESULTS = "Results: "
 _LAUNCHED = "Trials run on"
 

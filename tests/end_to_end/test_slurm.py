@@ -1,0 +1,92 @@
+"""The sbatch script under real SLURM: one controller and two node daemons on one test host."""
+
+import json
+import os
+import shutil
+
+import pytest
+
+from tests.test_cluster.hosts import TINY, host, require, rows, wait_until
+
+# The daemons call setgroups when they are root, which a user namespace forbids. As an ordinary
+# user they serve that user alone.
+AS_USER = ("unshare", "--map-user=daemon", "--map-group=daemon")
+PATH = f"{os.environ['PATH']}:/usr/sbin"
+
+CONFIG = """\
+ClusterName=test
+SlurmctldHost=localhost(127.0.0.1)
+SlurmUser=daemon
+SlurmdUser=daemon
+AuthInfo=socket=/mnt/munge.socket,cred_expire=5
+StateSaveLocation=/mnt/state
+SlurmdSpoolDir=/mnt/spool-%n
+SlurmctldPidFile=/mnt/controller.pid
+SlurmdPidFile=/mnt/%n.pid
+SlurmctldLogFile=/mnt/controller.log
+SlurmdLogFile=/mnt/%n.log
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=batch_sched_delay=0,sched_interval=1
+SlurmdParameters=config_overrides
+MessageTimeout=60
+NodeName=n1 NodeHostname=localhost NodeAddr=127.0.0.1 Port=7001 CPUs=4
+NodeName=n2 NodeHostname=localhost NodeAddr=127.0.0.1 Port=7002 CPUs=4
+PartitionName=main Nodes=ALL Default=YES State=UP
+"""
+DAEMONS = """
+mkdir /mnt/state && mungekey --create --keyfile=/mnt/key &&
+munged --force --key-file=/mnt/key --socket=/mnt/munge.socket --pid-file=/mnt/munge.pid \
+  --log-file=/mnt/munge.log --seed-file=/mnt/munge.seed &&
+slurmctld && slurmd -N n1 && slurmd -N n2
+"""
+
+
+@pytest.fixture
+def site(tmp_path):
+    programs = ("slurmctld", "slurmd", "munged", "sbatch")
+    require(all(shutil.which(name, path=PATH) for name in programs), "SLURM and munge")
+    with host("localhost", tmp_path / "site") as machine:
+        (machine.home / "slurm.conf").write_text(CONFIG)
+        machine.environment |= {"PATH": PATH, "SLURM_CONF": str(machine.home / "slurm.conf")}
+        # SLURM resolves no IPv4 address on a machine whose only one is 127.0.0.1.
+        machine.run("ip", "address", "add", "127.0.0.2/8", "dev", "lo")
+        machine.run(*AS_USER, "bash", "-c", DAEMONS)
+        yield machine
+
+
+def test_a_job_on_two_nodes_requeues_itself_and_finishes_the_sweep(site):
+    def slurm(*command):
+        return site.run(*AS_USER, *command).strip()
+
+    def state():
+        return slurm("squeue", "--noheader", "--states=all", "--format=%T", f"--jobs={job}")
+
+    seeds = ",".join(map(str, range(40)))
+    (site.home / "tiny.yaml").write_text(TINY)
+    request = ["--nodes=2", "--cpus=1", "--time=60", "--workspace", "my runs", "--out=job.sh"]
+    site.multic("cluster", "slurm", "tiny.yaml", "--set", f"seed={seeds}", *request)
+    (site.home / "tiny.yaml").unlink()
+    job = slurm("sbatch", "--parsable", "job.sh")
+    folder, log = site.home / "my runs" / "tiny", site.home / f"multic-tiny-{job}.log"
+    journal = folder / "journal.jsonl"
+
+    wait_until(lambda: (journal.exists() and journal.stat().st_size) or state() == "FAILED")
+    assert state() == "RUNNING", log.read_text()
+    slurm("scancel", "--batch", "--signal=USR1", job)  # what SLURM sends before the time limit
+    wait_until(lambda: state() in ("COMPLETED", "FAILED"))
+
+    text = log.read_text()
+    assert state() == "COMPLETED", text
+    assert text.count(f"requeueing job {job}") == 1, text
+    assert "Traceback" not in text, text
+    # The nodes have 4 CPUs each, of which the job was given 1.
+    assert text.count("2 at once on 2 nodes") == 2, text
+    assert [row["status"] for row in rows(folder)] == ["done"] * 80
+    points = [json.loads(line)["point"] for line in journal.read_text().splitlines()]
+    assert len(points) == len(set(points)) == 80
+    wait_until(lambda: site.processes() == {"munged", "slurmctld", "slurmd"})
+    assert not list(site.tmp.glob("multic-ray-*"))
+    assert not (site.home / ".ray").exists()

@@ -1,0 +1,153 @@
+"""A head and a worker on two test hosts, with no folder in common. The last test ends both."""
+
+import json
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+import multic
+from tests.test_cluster.hosts import MULTIC, TINY, host, link, rows, wait_until
+
+HEAD, WORKER = "10.77.0.1", "10.77.0.2"
+ADDRESS, JOBS = f"{HEAD}:6379", f"http://{HEAD}:8265"
+SCIENCE = Path(multic.__file__).parent
+
+
+@pytest.fixture(scope="module")
+def machines(tmp_path_factory):
+    root = tmp_path_factory.mktemp("hosts")
+    with host("head", root / "head") as head, host("worker", root / "worker") as worker:
+        link(head, HEAD, worker, WORKER)
+        for machine, other in ((head, worker), (worker, head)):
+            machine.run("mount", "-t", "tmpfs", "none", other.home)
+            (machine.home / "tiny.yaml").write_text(TINY)
+        # The worker's own multic is out of date, so its trials succeed only on shipped code.
+        stale = shutil.copytree(SCIENCE, worker.home / "stale")
+        (stale / "experiment.py").write_text("raise RuntimeError('not the shipped code')\n")
+        worker.run("mount", "--bind", stale, SCIENCE)
+
+        head.multic("cluster", "up", "--host", HEAD, "--jobs-host", HEAD, "--cpus=1")
+        (worker.home / ".ray").mkdir()
+        shutil.copy(head.home / ".ray" / "auth_token", worker.home / ".ray")
+        worker.multic("cluster", "up", "--address", ADDRESS, "--cpus=1", "--gpus=2")
+        yield head, worker
+
+
+def test_status_lists_both_nodes(machines):
+    head, worker = machines
+    status = json.loads(worker.multic("cluster", "status", "--json"))
+    found = [(n["hostname"], n["ip"], n["head"], n["cpus"], n["gpus"]) for n in status["nodes"]]
+    assert found == [("head", HEAD, True, 1, 0), ("worker", WORKER, False, 1, 2)]
+    assert re.search(r"Total +2 +2", head.multic("cluster", "status"))
+    assert (head.home / ".ray" / "auth_token").stat().st_mode & 0o077 == 0
+
+
+def test_a_sweep_through_address_runs_on_both_nodes(machines):
+    head, _ = machines
+    run = ["sweep", "run", head.home / "tiny.yaml", "--workspace", head.home / "runs"]
+    # From the checkout, whose path holds the stale code on the worker.
+    output = head.multic(*run, "--address", ADDRESS, "--set=resources.gpus=0", cwd=SCIENCE.parent)
+    assert "2 at once on 2 nodes" in output
+    trials = rows(head.home / "runs" / "tiny")
+    assert [row["status"] for row in trials] == ["done"] * 4
+    assert {row["host"] for row in trials} == {"head", "worker"}
+
+
+def test_a_submitted_sweep_outlives_its_client_and_runs_on_both_nodes(machines):
+    head, worker = machines
+    # The client is on the other host, and sees the true code again.
+    client = ["unshare", "--mount", "sh", "-c", 'umount "$0" && exec "$@"', SCIENCE, MULTIC]
+    submit = ["sweep", "submit", "tiny.yaml", "--address", JOBS, "--set=resources.gpus=0"]
+    output = worker.run(*client, *submit, "--name=sent", "--workspace", "it's here")
+    folder = head.home / "it's here" / "sent"
+    assert f"Results: {folder} on head" in output
+    assert "is running" in output
+
+    program, *follow = re.search(r"Follow: +(.*)", output)[1].split()
+    log = worker.run(Path(sys.executable).with_name(program), *follow)
+    assert "succeeded" in log
+    trials = rows(folder)
+    assert [row["status"] for row in trials] == ["done"] * 4
+    assert {row["host"] for row in trials} == {"head", "worker"}
+
+
+@pytest.mark.skipif(bool(shutil.which("nvidia-smi")), reason="the worker's GPUs may be real")
+@pytest.mark.parametrize(("gpus", "cards"), [(1, "01"), (0.5, "0011")])
+def test_trials_are_placed_on_gpus_and_fail_where_torch_cannot_use_them(machines, gpus, cards):
+    head, _ = machines
+    seeds = ",".join(map(str, range(len(cards))))
+    changes = ["gamma=1", f"seed={seeds}", f"resources.gpus={gpus}", "resources.cpus=0.25"]
+    run = ["sweep", "run", "tiny.yaml", f"--name=gpu{cards}", *(f"--set={c}" for c in changes)]
+    output = head.multic(*run, "--address=auto", status=1)
+    assert f"on GPUs, with 0.25 CPU and {gpus} GPU each: {len(cards)} at once on 1 node" in output
+    trials = rows(head.home / "runs" / f"gpu{cards}")
+    assert {(row["status"], row["device"]) for row in trials} == {("failed", "")}
+    assigned = [re.search(r"GPU (.) of worker, .* cannot use", row["error"])[1] for row in trials]
+    assert "".join(sorted(assigned)) == cards
+
+
+def test_a_request_that_no_node_meets_fails_the_submission(machines):
+    head, _ = machines
+    submit = ["sweep", "submit", "tiny.yaml", "--name=big", "--set=resources.cpus=2"]
+    assert "no node has that" in head.multic(*submit, "--address", JOBS, status=2)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("sweep", "run", "tiny.yaml", "--name=refused", "--address", ADDRESS),
+        ("sweep", "submit", "tiny.yaml", "--address", JOBS),
+        ("cluster", "up", "--address", ADDRESS),
+    ],
+    ids=["run", "submit", "up"],
+)
+def test_a_client_without_the_token_is_refused_and_told_what_to_do(machines, command):
+    _, worker = machines
+    missing = worker.multic(*command, env={"RAY_AUTH_TOKEN_PATH": "/mnt/none"}, status=2)
+    assert "has none. Copy ~/.ray/auth_token from the head to /mnt/none" in missing
+    wrong = worker.multic(*command, env={"RAY_AUTH_TOKEN": "last-week's"}, status=2)
+    assert "refused the token in RAY_AUTH_TOKEN" in wrong
+    assert "last-week's" not in wrong
+    assert "gcs_client" not in wrong
+
+
+def test_the_head_itself_refuses_a_client_that_sends_no_token(machines):
+    _, worker = machines
+    off = {"env": {"RAY_AUTH_MODE": "disabled"}, "status": 2}
+    assert "needs a token" in worker.multic("cluster", "status", **off)
+    assert "needs a token" in worker.multic(
+        "sweep", "submit", "tiny.yaml", "--address", JOBS, **off
+    )
+
+
+def test_another_version_of_ray_is_reported(machines):
+    _, worker = machines
+    older = "import ray; ray.__version__ = '2.0.0'; from sweeps.main import main; main()"
+    run = ["sweep", "run", "tiny.yaml", "--name=older", "--address", ADDRESS]
+    output = worker.run(sys.executable, "-c", older, *run, status=2)
+    assert re.search(r"Version mismatch: .* runs Ray 2\.\d+.* has Ray 2\.0\.0", output)
+
+
+def test_each_port_given_for_the_other_is_explained(machines):
+    head, _ = machines
+    assert "not a Ray head" in head.multic("cluster", "status", "--address", JOBS[7:], status=2)
+    submit = ["sweep", "submit", "tiny.yaml", "--address", ADDRESS]
+    assert "8265 by default" in head.multic(*submit, status=2)
+
+
+def test_down_leaves_nothing_behind(machines):
+    head, worker = machines
+    assert "Stopped a worker" in worker.multic("cluster", "down")
+    assert worker.processes() == set()
+    wait_until(lambda: len(json.loads(head.multic("cluster", "status", "--json"))["nodes"]) == 1)
+    outside = ["sweep", "run", "tiny.yaml", "--name=outside", "--address", ADDRESS]
+    assert "not a node of the cluster" in worker.multic(*outside, status=2)
+
+    assert "Stopped the head" in head.multic("cluster", "down")
+    assert head.processes() == set()
+    for machine in machines:
+        assert not list(machine.tmp.glob("*ray*"))
+        assert not [path for path in (machine.home / ".local").rglob("*") if path.is_file()]

@@ -1,0 +1,103 @@
+import math
+from fractions import Fraction
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cluster.allocation import usable_cpus, usable_gpus
+from cluster.autoscaling import launchable_nodes
+from cluster.errors import ClusterError
+from cluster.resources import assigned_device, fit
+
+LAPTOP, GPU_NODE = {"CPU": 4}, {"CPU": 8, "GPU": 2}
+
+
+def pack(node, gpus, cpus):
+    """Place trials one by one, in exact arithmetic, until the next does not fit."""
+    free, cards, placed = node["CPU"], [1] * node["GPU"], 0
+    while True:
+        roomy = [i for i, room in enumerate(cards) if room >= min(gpus, 1)][: math.ceil(gpus)]
+        if free < cpus or len(roomy) < math.ceil(gpus):
+            return placed
+        for i in roomy:
+            cards[i] -= min(gpus, 1)
+        free, placed = free - cpus, placed + 1
+
+
+@given(
+    st.lists(st.fixed_dictionaries({"CPU": st.integers(0, 9), "GPU": st.integers(0, 4)})),
+    st.sampled_from(["0", "0.1", "0.3", "0.5", "0.6", "1", "2"]),
+    st.sampled_from(["0.1", "0.5", "1", "3"]),
+)
+def test_slots_equal_what_packing_one_by_one_gives(nodes, gpus, cpus):
+    nodes = [*nodes, {"CPU": 3, "GPU": 2}]
+    expected = sum(pack(node, Fraction(gpus), Fraction(cpus)) for node in nodes)
+    assert fit(float(gpus), float(cpus), nodes).slots == expected
+
+
+@pytest.mark.parametrize(
+    ("nodes", "gpus", "words"),
+    [
+        ([LAPTOP], 0, "Trials run on CPUs (Ray has no GPU here), with 1 CPU each: 4 at once"),
+        ([LAPTOP, GPU_NODE], 1, "Trials run on GPUs, with 1 CPU and 1 GPU each: 2 at once"),
+        ([LAPTOP, {"GPU": 1}], 0, "on CPUs"),
+    ],
+)
+def test_auto_takes_a_gpu_where_a_trial_could_have_one(nodes, gpus, words):
+    placement = fit("auto", 1, nodes)
+    assert placement.gpus == gpus
+    assert words in placement.description
+
+
+def test_a_request_must_fit_one_node_and_not_their_sum():
+    with pytest.raises(ClusterError, match="asks for 6 CPUs and 1 GPU, and no node has that"):
+        fit(1, 6, [{"CPU": 8}, {"CPU": 4, "GPU": 1}])
+
+
+@pytest.mark.parametrize(("gpus", "cpus"), [(1.5, 1), (-1, 1), (0, 0), (math.nan, 1)])
+def test_amounts_that_ray_cannot_give_are_refused(gpus, cpus):
+    with pytest.raises(ClusterError, match="Ray cannot give"):
+        fit(gpus, cpus, [GPU_NODE])
+
+
+def test_a_request_waits_only_for_a_node_that_the_cluster_launcher_could_start(home):
+    (home / "ray_bootstrap_config.yaml").write_text("""
+head_node_type: head
+available_node_types:
+  head: {resources: {CPU: 64}}
+  retired: {resources: {CPU: 64}, max_workers: 0}
+  gpu: {resources: {CPU: 8, GPU: 1}, max_workers: 3}
+""")
+    placement = fit("auto", 1, [LAPTOP], launchable_nodes())
+    assert (placement.gpus, placement.elastic) == (1, True)
+    assert "no node fits one yet; the autoscaler may add nodes" in placement.description
+    with pytest.raises(ClusterError, match="no node has that"):
+        fit(0, 16, [LAPTOP], launchable_nodes())
+
+
+def test_kuberay_may_meet_any_request_if_it_autoscales(monkeypatch):
+    monkeypatch.setenv("KUBERAY_GEN_RAY_START_CMD", "ray start --head --block")
+    assert launchable_nodes() == []
+    monkeypatch.setenv("KUBERAY_GEN_RAY_START_CMD", "ray start --head --no-monitor --block")
+    assert fit(1, 64, [LAPTOP], launchable_nodes()).elastic
+
+
+@pytest.mark.parametrize("text", ["", "{}", "[", "available_node_types: 3"])
+def test_a_launcher_file_without_node_types_is_no_autoscaler(home, text):
+    (home / "ray_bootstrap_config.yaml").write_text(text)
+    assert launchable_nodes() == []
+
+
+def test_a_slurm_job_uses_only_what_it_was_given(monkeypatch):
+    monkeypatch.setattr("sys.platform", "linux")
+    assert usable_gpus() is None
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "1")
+    assert (usable_cpus(), usable_gpus()) == (1, 0)
+    monkeypatch.setenv("SLURM_JOB_GPUS", "0")  # the index of the one GPU
+    assert usable_gpus() is None
+
+
+def test_outside_ray_the_device_is_the_cpu():
+    assert assigned_device() == "cpu"
