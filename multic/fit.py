@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from multic.network import Network
+
+if TYPE_CHECKING:
+    from multic.inference.mixture.model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,7 @@ class Fit:
         memberships: ``[U, K]``, each used cascade's probability of each layer (π).
         curve: the objective at each iteration of the multilayer phase; lower is better.
         parameters: what else was learnt or chosen, by name, such as ``recovery_rate``.
+        model: labels and scores new cascades; only ``mixture`` has one.
     """
 
     aggregate: Aggregate
@@ -52,6 +57,7 @@ class Fit:
     memberships: np.ndarray
     curve: np.ndarray
     parameters: dict[str, float | str] = field(default_factory=dict)
+    model: Model | None = None
 
     @property
     def labels(self) -> np.ndarray:

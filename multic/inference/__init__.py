@@ -9,15 +9,23 @@ from typing import Literal, get_args
 from multic.cascades import Cascades
 from multic.errors import InputError
 from multic.fit import Fit
+from multic.inference.baselines import Fasten, MixCascades, MMRate, NetRate
 from multic.inference.estimator import Estimator
+from multic.inference.mixture import Mixture
+from multic.inference.mixture.model import Model
 from multic.inference.paper import Paper
 from multic.inference.tensors import pick_device
 from multic.settings import MAX_LAYERS, MAX_SEED, Delay
 
-__all__ = ["infer"]
+__all__ = ["Model", "infer"]
 
 METHODS: dict[str, type[Estimator]] = {
+    "mixture": Mixture,
     "paper": Paper,
+    "netrate": NetRate,
+    "mixcascades": MixCascades,
+    "mmrate": MMRate,
+    "fasten": Fasten,
 }
 
 

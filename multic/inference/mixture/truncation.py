@@ -1,0 +1,61 @@
+"""The one-node cascades that a log leaves out.
+
+Node i starts a Poisson number of cascades, with a mean drawn from a Gamma distribution, and the log
+holds only those that spread. So the observed counts are negative binomial. Where all nodes start
+equally many, these counts say much about the rates; where they do not, next to nothing.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from multic.cascades import Cascades
+
+EVENNESS_LIMITS = (1e-2, 1e4)
+# A κ at which all nodes start about equally many cascades.
+EVEN = 100.0
+# At most this many cascades are taken to be missing for each one in the log.
+MAX_MISSING = 1e3
+
+
+def with_lone_roots(cascades: Cascades, horizon: float) -> Cascades:
+    """The cascades, followed by a one-node cascade for each node, to stand for its missing ones."""
+    count = cascades.n_nodes
+    return Cascades(
+        np.append(cascades.offsets, cascades.n_events + np.arange(1, count + 1)),
+        np.append(cascades.nodes, np.arange(count, dtype=np.int32)),
+        np.append(cascades.times, np.zeros(count)),
+        np.append(cascades.horizons, np.full(count, horizon)),
+        cascades.node_names,
+        np.empty(len(cascades) + count, "U1"),
+    )
+
+
+def root_shares(cascades: Cascades) -> np.ndarray:
+    """``[A]``: one for a cascade's first adopter, split evenly where it has several."""
+    first, owners = cascades.times == 0, cascades.owners
+    return first / np.bincount(owners, first)[owners]
+
+
+@dataclass(frozen=True)
+class Roots:
+    """The Gamma distribution of cascades started by a node: its mean ρ and its shape κ.
+
+    The methods take, by node, the observed ``counts`` and the probability of ``spreading``.
+    """
+
+    mean: float
+    evenness: float = 1.0
+
+    def log_likelihood(self, counts: np.ndarray, spreading: np.ndarray) -> float:
+        shape, scale = self.evenness, self.mean / self.evenness
+        ways = gammaln(shape + counts[counts > 0]) - gammaln(shape)
+        seen = counts.sum() * np.log(scale) - (shape + counts) @ np.log1p(scale * spreading)
+        return float(ways.sum() + seen)
+
+    def started(self, counts: np.ndarray, spreading: np.ndarray) -> np.ndarray:
+        """The posterior mean of each node's rate of starting cascades."""
+        return (self.evenness + counts) / (self.evenness / self.mean + spreading)
