@@ -12,6 +12,7 @@ from cluster.environment import QUIET, neutral_directory, variables
 from cluster.errors import ClusterError
 from cluster.processes import descendants, end
 from cluster.scratch import scratch_folder
+from cluster.watchdog import watched
 
 
 @contextmanager
@@ -36,7 +37,8 @@ def embedded_ray() -> Iterator[None]:
                 _start(folder)
             finally:
                 ours = descendants() - others
-            yield
+            with watched(ours, folder):
+                yield
         finally:
             # Nothing of this Ray is worth a graceful exit, which takes seconds. Workers are
             # listed first, as they lose their parent when the node goes.
@@ -52,7 +54,7 @@ def _start(folder: Path) -> None:
     import ray
     from ray._private import ray_constants
     from ray._private.node import Node
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     # A process that has used Ray before has read the token and the loopback switch already.
     AuthenticationTokenLoader.instance().reset_cache()

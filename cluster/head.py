@@ -45,7 +45,7 @@ class Head:
         self._knock()
         tokens.client_token(self.address)
 
-        from ray._raylet import GcsClient
+        from ray._raylet import GcsClient  # type: ignore[attr-defined]
         from ray.exceptions import AuthenticationError, RayError
 
         try:
@@ -87,9 +87,10 @@ class Head:
         from ray._private.utils import check_version_info
 
         theirs = get_cluster_metadata(self._client)
+        if not theirs:
+            return
         try:
-            if theirs:
-                check_version_info(theirs, self.address)
+            check_version_info(theirs, self.address)
         except RuntimeError as error:
             raise ClusterError(
                 f"Version mismatch: the cluster at {self.address} runs Ray "

@@ -24,6 +24,7 @@ from cluster.errors import ClusterError
 from cluster.head import Head, is_loopback, join_address
 from cluster.processes import descendants, end
 from cluster.scratch import scratch_folder
+from cluster.watchdog import watched
 
 
 @dataclass(frozen=True)
@@ -78,9 +79,10 @@ def serve(options: NodeOptions, ready: Callable[[str], None]) -> None:
         node = None
         try:
             node = _start(options, folder)
-            ready(node.gcs_address)
-            while not (dead := node.dead_processes()):
-                time.sleep(1)
+            with watched(descendants(), folder):
+                ready(node.gcs_address)
+                while not (dead := node.dead_processes()):
+                    time.sleep(1)
             hint = "Check that the head is still up." if options.address else "Start it again."
             raise ClusterError(f"This node has stopped, because Ray's {dead[0][0]} ended. {hint}")
         finally:
@@ -121,9 +123,9 @@ def _start(options: NodeOptions, folder: Path) -> Any:
         temp_dir=str(folder),
         include_dashboard=head or None,
         dashboard_host=options.jobs_host,
-        dashboard_port=options.jobs_port,
+        dashboard_port=options.jobs_port,  # type: ignore[arg-type]
         dashboard_agent_listen_port=0,
-        include_log_monitor=False,
+        include_log_monitor=False,  # type: ignore[arg-type]
         no_monitor=True,
     )
     try:

@@ -18,7 +18,7 @@ _LONGEST_ROOT = 19
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    """A private folder that is removed on exit or, after a SIGKILL, by the next start."""
+    """A private folder that is removed on exit or, failing that, by the next start."""
     root = _root()
     remove_abandoned()
     try:

@@ -77,7 +77,7 @@ def test_embedded_ray_is_private_and_quiet_and_leaves_nothing(start, home, short
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs CPU affinity")
-def test_a_killed_driver_takes_ray_along_and_the_next_start_clears_its_folder(start, short_tmp):
+def test_a_killed_driver_takes_ray_and_its_folder_along(start, short_tmp):
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(cores)})
     try:
@@ -88,9 +88,15 @@ def test_a_killed_driver_takes_ray_along_and_the_next_start_clears_its_folder(st
 
     driver.kill()
     wait_until(lambda: not any(map(alive, family)))
+    assert not list(short_tmp.iterdir())
+
+
+def test_the_next_start_clears_an_abandoned_folder_and_no_living_one(short_tmp):
+    crash = "import os, cluster.scratch\nwith cluster.scratch.scratch_folder():\n    os._exit(0)"
+    subprocess.run([sys.executable, "-c", crash], check=True)
     assert len(list(short_tmp.iterdir())) == 1
-    with scratch_folder() as folder:
-        assert list(short_tmp.iterdir()) == [folder]
+    with scratch_folder() as first, scratch_folder() as second:
+        assert set(short_tmp.iterdir()) == {first, second}
 
 
 @pytest.mark.skipif(not shutil.which("nvidia-smi"), reason="needs a GPU")
