@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from sweeps.submit import submit
+
 app = typer.Typer(help="Run and inspect parameter sweeps.", no_args_is_help=True)
 
 RUNS = Path("runs")
@@ -117,3 +119,6 @@ def sync(name: Name, workspace: Workspace = RUNS, tracking_uri: TrackingUri = No
         sweep = Sweep.load(workspace, name)
         write_tables(sweep)
         mirroring.sync(sweep, store)
+
+
+app.command()(submit)

@@ -1,5 +1,6 @@
 """The `multic` command, assembled from each package's own commands."""
 
+import os
 import signal
 import sys
 from typing import Annotated
@@ -39,7 +40,32 @@ def _root(
     """Infer multilayer diffusion networks, and learn when that inference can be trusted."""
 
 
+def _hide_credentials(arguments: list[str]) -> None:
+    """Start again with a tracking URI's credentials in the environment, not the command line.
+
+    `ps` shows a command line to every user, and Ray stores the driver's in the cluster's job list.
+    """
+    if arguments[:2] not in (["sweep", "run"], ["sweep", "resume"]):
+        return
+    for i, argument in enumerate(arguments):
+        option, equals, uri = argument.partition("=")
+        end = i + 1 if equals else i + 2
+        if option == "--tracking-uri" and end <= len(arguments):
+            uri = uri if equals else arguments[i + 1]
+            if "://" in uri and ("@" in uri or "?" in uri):
+                again = [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    "sweeps.main",
+                    *arguments[:i],
+                    *arguments[end:],
+                ]
+                os.execve(sys.executable, again, {**os.environ, "MLFLOW_TRACKING_URI": uri})
+
+
 def main() -> None:
+    _hide_credentials(sys.argv[1:])
     # Python's default skips every `finally`, which would leave child processes behind.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:

@@ -15,7 +15,14 @@ from sweeps.schedule import TrialQueue
 from sweeps.spec import Spec
 from sweeps.status import print_problems, tally
 from sweeps.stopping import Signals, Stopped, deferred_signals
-from sweeps.sync import Groups, choose_store, remember_store, report_files, where_to_browse
+from sweeps.sync import (
+    Groups,
+    choose_store,
+    open_mirror,
+    remember_store,
+    report_files,
+    where_to_browse,
+)
 from sweeps.tables import print_best, write_tables
 from sweeps.trial import Result
 from tracking.background import BackgroundMirror
@@ -46,7 +53,7 @@ class _Launch:
         self.resume = command(workspace, "sweep", "resume", sweep.name, address=address)
         self.sync = command(workspace, "sweep", "sync", sweep.name)
         self.groups = Groups(sweep)
-        self.mirror = BackgroundMirror(store, sweep.name, sweep.journal, self._warn)
+        self.mirror = BackgroundMirror(store, lambda: open_mirror(sweep, store), self._warn)
         self.mirroring = False
 
     def run(self) -> int:

@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from multic.settings import Settings
 from sweeps.grid import Point, Value
 
+# What an iteration costs on no data at all, in activations.
+OVERHEAD = 50_000
+
 
 def estimate_cost(point: Point) -> float:
     """A trial's work in arbitrary units. It orders trials and weighs progress, so rough will do."""
@@ -16,12 +19,14 @@ def estimate_cost(point: Point) -> float:
     degree = edges / settings.n_nodes / layers_apart
     # New activations for each activation: an edge of mean rate 0.5 races against recovery.
     branching = degree * 0.5 / (0.5 + settings.gamma)
-    size = min(2 + 15 * branching**2, settings.n_nodes)
+    size = min(2.7 + 9 * branching**2, settings.n_nodes)
     events = edges * settings.ce_ratio * size
-    kept = 1 / (1 + (max(settings.size_threshold - 1, 0) / (2 * size)) ** 2)
-    single = events * size / 10 * min(settings.single_max_iterations, 500)
-    multi = events * kept * settings.n_layers * min(settings.multi_max_iterations, 3000)
-    return 2e7 + single + multi
+    kept = 1 / (1 + (max(settings.size_threshold - 1, 0) / size) ** 2)
+    single = (OVERHEAD + events * size / 10) * min(settings.single_max_iterations, 200)
+    multi = (OVERHEAD + events * kept * settings.n_layers) * min(
+        settings.multi_max_iterations, 3000
+    )
+    return 30 * OVERHEAD + single + multi
 
 
 def _shared_work(point: Point) -> tuple[Value, ...]:

@@ -26,10 +26,10 @@ class Resources(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     gpus: Literal["auto"] | float = Field(
-        "auto", description="auto, 0, a fraction up to 1 or a whole number"
+        default="auto", description="auto, 0, a fraction up to 1 or a whole number"
     )
-    cpus: float = Field(1, ge=0.001, description="a number above 0")
-    time_limit_s: float | None = Field(None, gt=0, description="a number of seconds above 0")
+    cpus: float = Field(default=1, ge=0.001, description="a number above 0")
+    time_limit_s: float | None = Field(default=None, gt=0, description="a number of seconds above 0")
 
 
 @dataclass(frozen=True)

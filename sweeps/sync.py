@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sweeps.console import command, count, out
-from sweeps.grid import describe, varying
+from sweeps.grid import Point, describe, varying
 from sweeps.results import SPEC, Sweep, best_seed, objective_seed
 from tracking.background import explain
 from tracking.errors import TrackingError
@@ -13,9 +13,10 @@ from tracking.files import write_atomically
 from tracking.journal import Entry
 from tracking.mirror import Group, Mirror
 from tracking.store import Store
-from tracking.ui import runs_link
+from tracking.view import runs_link
 
 REMEMBERED = "tracking.json"
+COLUMNS = ("pi_accuracy", "alpha_correlation", "edge_auc", "n_cascades_used", "runtime_s")
 
 
 class Groups:
@@ -26,7 +27,7 @@ class Groups:
         self._entries: dict[str, dict[str, Entry]] = {}
         for entry in sweep.entries.values():
             self.add(entry)
-        known = [*sweep.spec.points, *sweep.entries.values()]
+        known: list[Point | Entry] = [*sweep.spec.points, *sweep.entries.values()]
         self._shown = varying({each.setting: each.axes for each in known}.values())
 
     def add(self, entry: Entry) -> None:
@@ -80,10 +81,14 @@ def remember_store(folder: Path, store: Store) -> None:
         write_atomically(folder / REMEMBERED, f"{content}\n".encode())
 
 
+def open_mirror(sweep: Sweep, store: Store, thorough: bool = False) -> Mirror:
+    return Mirror(store, sweep.name, sweep.journal, COLUMNS, thorough)
+
+
 def sync(sweep: Sweep, store: Store) -> None:
     """Make MLflow match the journal. The caller holds the sweep's lock."""
     try:
-        mirror = Mirror(store, sweep.name, sweep.journal, thorough=True)
+        mirror = open_mirror(sweep, store, thorough=True)
         for group in Groups(sweep).all(running=False):
             mirror.log_group(group)
         if files := report_files(sweep):

@@ -1,10 +1,10 @@
 """One grid point, as a worker runs it. The result holds all that the driver will ever get."""
 
-import importlib
 import math
 import platform
 import socket
 import time
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from typing import Any, NamedTuple
@@ -25,10 +25,17 @@ class Result(NamedTuple):
     attachments: bytes | None = None
 
 
-def load_libraries() -> None:
-    """Pay for the heavy imports before a trial's clock starts."""
-    for module in ("torch", "multic.experiment"):
-        importlib.import_module(module)
+@cache
+def warm_up(method: str) -> None:
+    """Import and compile on a toy problem, so that no trial's runtime or time limit pays for it."""
+    from multic.experiment import run_experiment
+
+    toy = {"n_nodes": 16, "ce_ratio": 2, "size_threshold": 0, "method": method}
+    # If anything is wrong, the trial itself will meet it and record it.
+    with suppress(Exception):
+        run_experiment(
+            Settings.parse(toy | {"single_max_iterations": 2, "multi_max_iterations": 2})
+        )
 
 
 def run_trial(point: Point) -> Result:

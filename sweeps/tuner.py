@@ -23,7 +23,7 @@ from ray.tune.search import Searcher
 from cluster.errors import ClusterError
 from cluster.resources import Placement
 from sweeps.dispatch import MAX_ATTEMPTS, Dispatcher
-from sweeps.trial import load_libraries, run_trial
+from sweeps.trial import run_trial, warm_up
 
 # How long a trial waits for a new worker before it takes the next one that falls free.
 PATIENCE_S = 60
@@ -46,7 +46,7 @@ class PointTrial(tune.Trainable):
 
     def step(self) -> dict[str, Any]:
         if self.iteration == 0:
-            load_libraries()
+            warm_up(self.config["point"].axes["method"])
             return {"ready_on": socket.gethostname()}
         return {"result": run_trial(self.config["point"]), "done": True}
 

@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from tracking.journal import Journal
 from tracking.mirror import Group, Mirror
 from tracking.store import Store
 
@@ -31,10 +30,10 @@ class BackgroundMirror:
     """Writes what it is given when it can. ``warn`` is called at most once, with the reason."""
 
     def __init__(
-        self, store: Store, name: str, journal: Journal, warn: Callable[[str], None]
+        self, store: Store, connect: Callable[[], Mirror], warn: Callable[[str], None]
     ) -> None:
         self.experiment_id: str | None = None
-        self._store, self._name, self._journal, self._warn = store, name, journal, warn
+        self._store, self._connect, self._warn = store, connect, warn
         self._waiting: dict[str, Group | Mapping[str, Path]] = {}
         self._lock = threading.Lock()
         self._closing = threading.Event()
@@ -67,7 +66,7 @@ class BackgroundMirror:
         while not self._abandoned:
             last_round = self._closing.is_set()
             try:
-                mirror = mirror or Mirror(self._store, self._name, self._journal)
+                mirror = mirror or self._connect()
                 self.experiment_id = mirror.experiment_id
                 while self._waiting and not self._abandoned:
                     self._write_next(mirror)

@@ -16,7 +16,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from tracking import attachments
+from tracking import attachments, view
 from tracking.attachments import Curve
 from tracking.journal import Entry, Journal
 from tracking.store import Store
@@ -78,14 +78,22 @@ class _Held(NamedTuple):
 class Mirror:
     """A connection to one sweep's experiment. After any exception, make a new one.
 
-    With ``thorough``, it also looks whether each run still has its files.
+    ``columns`` are the metrics that the runs table opens with. With ``thorough``, it also looks
+    whether each run still has its files.
     """
 
-    def __init__(self, store: Store, name: str, journal: Journal, thorough: bool = False) -> None:
+    def __init__(
+        self,
+        store: Store,
+        name: str,
+        journal: Journal,
+        columns: Sequence[str],
+        thorough: bool = False,
+    ) -> None:
         self._client = store.open()
         self._journal = journal
         self._thorough = thorough
-        self.experiment_id = self._experiment(name, store.artifact_location(name))
+        self.experiment_id = self._experiment(name, store.artifact_location(name), columns)
         self.written = 0
         self._held: dict[str, _Held] = {}
         for key, held in list(self._listing()):
@@ -135,14 +143,19 @@ class Mirror:
 
         self._put(_Run("report", "report", "FINISHED", changed, changed, files=read))
 
-    def _experiment(self, name: str, artifact_location: str | None) -> str:
+    def _experiment(self, name: str, artifact_location: str | None, columns: Sequence[str]) -> str:
+        tags = {
+            # Without this tag the UI opens its GenAI view, which shows no runs.
+            "mlflow.experimentKind": "custom_model_development",
+            view.TAG: view.saved_view(columns, _milliseconds(time.time())),
+        }
         experiment = self._client.get_experiment_by_name(name)
         if experiment is None:
-            # Without this tag the UI opens its GenAI view, which shows no runs.
-            kind = {"mlflow.experimentKind": "custom_model_development"}
-            return self._client.create_experiment(name, artifact_location, kind)
+            return self._client.create_experiment(name, artifact_location, tags)
         if experiment.lifecycle_stage == "deleted":  # its name cannot be used again
             self._client.restore_experiment(experiment.experiment_id)
+        for tag in tags.keys() - experiment.tags.keys():
+            self._client.set_experiment_tag(experiment.experiment_id, tag, tags[tag])
         return experiment.experiment_id
 
     def _listing(self) -> Iterator[tuple[str, _Held]]:

@@ -60,7 +60,7 @@ class Store:
             return cls._at(Path(unquote(uri.removeprefix(SQLITE))))
         if uri != "databricks" and not re.match(r"(?!file:|sqlite:)[a-z][a-z0-9+.-]*://.", uri):
             raise TrackingError(
-                f"{'--tracking-uri' if given else 'MLFLOW_TRACKING_URI'} must name a server, like "
+                "--tracking-uri or MLFLOW_TRACKING_URI must name a server, like "
                 "http://HOST:5000, or a database, like sqlite:///mlflow.db. "
                 "Leave it out to use the workspace's own database."
             )

@@ -12,16 +12,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from tracking import view
 from tracking.errors import TrackingError
 from tracking.store import ARTIFACTS, ENVIRONMENT, Store
 
 HOST = "127.0.0.1"
-
-
-def runs_link(server: str, experiment_id: str) -> str:
-    """The address of an experiment's runs table."""
-    page = f"experiments/{experiment_id}/runs?workflowType=machine_learning"
-    return f"{server.rstrip('/')}/#/{page}"
 
 
 @contextmanager
@@ -79,6 +74,12 @@ def _links(server: str) -> dict[str, str] | None:
             experiments = json.load(response).get("experiments", [])
     except OSError:
         return None
-    ids = {each["name"]: each["experiment_id"] for each in experiments}
-    sweeps = {name: number for name, number in ids.items() if number != "0"}
-    return {name: runs_link(server, number) for name, number in (sweeps or ids).items()}
+    sweeps = [each for each in experiments if each["experiment_id"] != "0"]  # MLflow's "Default"
+    return {
+        each["name"]: view.runs_link(
+            server,
+            each["experiment_id"],
+            has_view=any(tag["key"] == view.TAG for tag in each.get("tags", [])),
+        )
+        for each in sweeps or experiments
+    }
