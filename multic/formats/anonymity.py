@@ -15,25 +15,26 @@ import numpy as np
 from multic.cascades import Cascades
 
 
-def hide_cascades(cascades: Cascades) -> Cascades:
-    shuffled = cascades.select(_shuffle(cascades, len(cascades)))
-    return replace(shuffled, cascade_names=_pseudonyms("c", len(cascades)))
-
-
-def hide_nodes(cascades: Cascades) -> Cascades:
-    nodes = _shuffle(cascades, cascades.n_nodes).astype(np.int32)[cascades.nodes]
+def anonymised(cascades: Cascades, *, keep_nodes: bool = False) -> Cascades:
+    """The same cascades under pseudonyms. Keep the nodes' names where no output will have them."""
+    rng = _seeded_by(cascades)
+    cascades = cascades.select(rng.permutation(len(cascades)))
+    cascades = replace(cascades, cascade_names=_pseudonyms("c", len(cascades)))
+    if keep_nodes:
+        return cascades
+    nodes = rng.permutation(cascades.n_nodes).astype(np.int32)[cascades.nodes]
     # Tied events were in the order of the old names.
     order = np.lexsort((nodes, cascades.times, cascades.owners))
     return replace(cascades, nodes=nodes[order], node_names=_pseudonyms("n", cascades.n_nodes))
 
 
-def _shuffle(cascades: Cascades, count: int) -> np.ndarray:
+def _seeded_by(cascades: Cascades) -> np.random.Generator:
     digest = hashlib.sha256()
     for names in (cascades.node_names, cascades.cascade_names):
         digest.update("\0".join(names).encode())
     for array in (cascades.offsets, cascades.nodes, cascades.times):
         digest.update(array.tobytes())
-    return np.random.default_rng(int.from_bytes(digest.digest())).permutation(count)
+    return np.random.default_rng(int.from_bytes(digest.digest()))
 
 
 def _pseudonyms(prefix: str, count: int) -> np.ndarray:

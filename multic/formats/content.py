@@ -31,7 +31,7 @@ UNSUPPORTED = {
     b"RDX": "an R data file",
     b"%PDF": "a PDF",
 }
-CODE_PAGES = ["cp1251", "gbk", "cp932", "cp949", "big5", "cp1250", "cp1253", "cp1255", "cp1256"]
+CODE_PAGES = ["cp1251", "gbk", "cp932", "cp949", "cp1250", "big5", "cp1253", "cp1255", "cp1256"]
 
 
 def load(path: Path) -> bytes:
@@ -73,7 +73,7 @@ def as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     content = content.replace(codecs.BOM_UTF8, b"")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if not content or content.isspace():
+    if not re.search(rb"[^\s,;]", content):
         raise InputError("it is empty. Check the export that made it.")
     return content
 
@@ -118,6 +118,13 @@ def _code_page(content: bytes, position: int) -> str:
     """The legacy code page, where the text leaves little doubt."""
     from charset_normalizer import from_bytes
 
+    line = content.count(b"\n", 0, position) + 1
+    around = content[max(position - 500_000, 0) : position + 500_000].decode("utf-8", "replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", around)) > 2 * around.count("\ufffd"):
+        raise InputError(
+            f"line {line} has a byte that is not UTF-8, in text that otherwise is. "
+            "Retype the odd letter there, and save the file as UTF-8."
+        )
     start = content.rfind(b"\n", 0, position) + 1
     fields = re.split(rb'[,;\t"\r\n]', content[start : start + 1_000_000])
     words = list(dict.fromkeys(field for field in fields if not field.isascii()))[:2000]
@@ -129,13 +136,16 @@ def _code_page(content: bytes, position: int) -> str:
     runner_up = max((match.coherence for match in matches[1:]), default=0)
     if matches and len(sample) >= 200 and matches[0].coherence >= runner_up + 0.2:
         return matches[0].encoding
-    names = [match.encoding for match in matches[:3]] or ["cp1252", "cp1251"]
+    names = [name for name in CODE_PAGES if _decodes(sample, name)][:5] or ["cp1252"]
     readings = ", ".join(f"{words[0].decode(name, 'replace')[:30]!r} in {name}" for name in names)
-    line = content.count(b"\n", 0, position) + 1
     raise InputError(
         f"line {line} is not UTF-8, and its code page is uncertain: it reads {readings}. "
-        f"Save the file as UTF-8, or name the right one, as in --encoding {names[0]}."
+        "Save the file as UTF-8, or name its code page with --encoding."
     )
+
+
+def _decodes(sample: bytes, encoding: str) -> bool:
+    return "\ufffd" not in sample.decode(encoding, "replace")
 
 
 def _looks_western(text: str) -> bool:

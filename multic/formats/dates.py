@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from multic.formats import names
 from multic.formats.events import Column, mask
 
 ORDERS = ("dmy", "mdy")
@@ -129,16 +130,16 @@ def _lenient(text: pa.ChunkedArray) -> np.ndarray:
     import pandas as pd
     from pandas.tseries.api import guess_datetime_format
 
-    encoded = pc.dictionary_encode(text).combine_chunks()
-    distinct = encoded.dictionary.to_numpy(zero_copy_only=False)
+    codes, spellings = names.distinct(text)
+    distinct = spellings.to_numpy(zero_copy_only=False)
     stamps = np.full(len(distinct), np.nan)
     with warnings.catch_warnings(action="ignore"):
         guess = guess_datetime_format(distinct[0]) or "ISO8601"
         # pandas would read 2024-13-01 as the 13th of January rather than fail.
-        no_month = _matching(encoded.dictionary, r"^\d{4}-(1[3-9]|[2-9]\d)")
+        no_month = _matching(spellings, r"^\d{4}-(1[3-9]|[2-9]\d)")
         for pattern in ("ISO8601", guess.replace("%Y-%d-%m", "%Y-%m-%d"), "mixed"):
             left = np.isnan(stamps) & ~no_month
             if left.any():
                 parsed = pd.to_datetime(distinct[left], format=pattern, utc=True, errors="coerce")
                 stamps[left] = microseconds(pa.chunked_array([pa.array(parsed)]))
-    return stamps[encoded.indices.to_numpy()]
+    return stamps[codes]

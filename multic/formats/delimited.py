@@ -45,8 +45,8 @@ class Delimited:
         if len(self.head) > 1 and all(
             len(row) == len(self.head[0]) + 1 and row[-1] for row in self.head[1:]
         ):
-            quoted = start.startswith(b'"')
-            if quoted or len({row[0] for row in self.head[1:]}) == len(self.head) - 1 > 1:
+            distinct = len({row[0] for row in self.head[1:]}) == len(self.head) - 1
+            if distinct and (start.startswith(b'"') or separator in " \t"):
                 self.head[0].insert(0, "")
 
     def regularity(self) -> tuple[bool, int]:
@@ -124,8 +124,6 @@ class Delimited:
         has_quotes = text.find(b'"', start) >= 0
         if not has_quotes:
             limits.check_events(n_lines)
-        elif self._separator != " " and f'{self._separator} "'.encode() in text:
-            return None
         names = [str(index) for index in range(len(self.head[max(header, 0)]))]
         wanted = [str(column) for column in columns]
         try:
@@ -142,6 +140,9 @@ class Delimited:
         except pa.ArrowException:
             return None
         limits.check_events(len(table))
+        # Arrow takes a quote that follows a space for part of the value.
+        if has_quotes and any(mask(pc.match_substring_regex(c, '^ +"')).any() for c in table):
+            return None
         blank = np.ones(len(table), dtype=bool)
         for column in table.columns:
             blank &= mask(pc.or_(pc.equal(column, ""), pc.utf8_is_space(column)))

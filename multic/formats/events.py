@@ -23,12 +23,14 @@ class Column:
         locate: where an entry came from.
         title: the column's name in the source, if it had one.
         semicolons: whether semicolons separated the fields, which suggests decimal commas.
+        gap_fix: what to do about a missing value.
     """
 
     values: pa.ChunkedArray
     locate: Locate
     title: str = ""
     semicolons: bool = False
+    gap_fix: str = "Fill it in or remove the row."
 
     def refuse(self, bad: np.ndarray, problem: str, fix: str = "Correct or remove it.") -> None:
         """Raise for the first entry in the mask ``bad``; ``{}`` in ``problem`` is its value."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,10 @@ from multic.formats import limits
 from multic.formats.events import Column, Locate, strings
 
 DAMAGED = "the Parquet file is damaged or cut short. Copy or export it again."
+GAP_FIX = (
+    "Fill it in or remove the row; if pandas took an id like NA for a gap, load the table with "
+    "keep_default_na=False."
+)
 
 
 class Parquet:
@@ -72,7 +77,8 @@ class Frame:
         if len(rows) < len(filled):
             values = [column.take(rows) for column in values]
         titles = [self.head[0][column] for column in columns]
-        return _columns(values, titles, lambda row: f"row {rows[row] + 1}")
+        found = _columns(values, titles, lambda row: f"row {rows[row] + 1}")
+        return [replace(column, gap_fix=GAP_FIX) for column in found]
 
 
 def _from_pandas(series: Any) -> pa.ChunkedArray:

@@ -18,7 +18,7 @@ from multic.formats.events import Column, Events, mask
 
 COMMENT = r"^#(\s|$)"
 BLANK_LINE = re.compile(rb"\n[ \t]*\n\s*")
-PAIRS = re.compile(rb"[^\s,]+,[-+.\d][^\s,]*(\s+[^\s,]+,[^\s,]+)*")
+PAIRS = re.compile(rb"[^\s,]+ *, *[-+.\d][^\s,]*(\s+[^\s,]+ *, *[^\s,]+)*,?")
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,15 @@ class Lines:
         bounds = pa.py_buffer(np.array([start, stop], dtype=np.int64))
         whole = pa.LargeStringArray.from_buffers(1, bounds, pa.py_buffer(text))
         lines = pc.utf8_trim_whitespace(pc.split_pattern(whole, "\n").flatten())
-        kept = ~mask(pc.match_substring_regex(lines, f"^$|{COMMENT}"))
+        kept = ~mask(pc.match_substring_regex(lines, f"^,*$|{COMMENT}"))
         return cls(lines.filter(kept), np.flatnonzero(kept) + text.count(b"\n", 0, start) + 1)
+
+    def below_title(self, notes: list[str]) -> Lines:
+        """The lines from the first one that has a comma."""
+        first = int(mask(pc.match_substring(self.text, ",")).argmax()) if len(self.text) else 0
+        if first:
+            notes.append(f"Lines of title, not read: {first}.")
+        return Lines(self.text[first:], self.numbers[first:])
 
     def column(self, values: pa.Array, owners: np.ndarray | None = None) -> Column:
         """Values that each come from line ``owners[i]`` of these; by default, one a line."""
@@ -53,11 +60,14 @@ def looks_like_lines(text: bytes) -> bool:
     return 2 * len(pairs) >= len(lines) and any(line.count(b",") > 1 for line in pairs)
 
 
-def read_lines(text: bytes) -> Events:
+def read_lines(text: bytes, notes: list[str]) -> Events:
     """Cascades are named 0, 1, ... in the order of their lines."""
     limits.check_events(text.count(b","))
-    lines = Lines.of(text)
-    split = pc.utf8_split_whitespace(lines.text)
+    lines = Lines.of(text).below_title(notes)
+    tidy = pc.utf8_rtrim(lines.text, ", ")
+    if b", " in text or b" ," in text:
+        tidy = pc.replace_substring_regex(tidy, " *, *", ",")
+    split = pc.utf8_split_whitespace(tidy)
     owners = pc.list_parent_indices(split).to_numpy()
     pairs = pc.split_pattern(split.flatten(), ",")
     lines.column(split.flatten(), owners).refuse(
@@ -82,20 +92,21 @@ def snap_boundary(text: bytes) -> int | None:
             if start >= blank.end():
                 break
             start, n_lines = start + len(line), n_lines + 1
-            if not line.strip() or re.match(COMMENT.encode(), line):
+            is_title = not ids and b"," not in line
+            if is_title or not line.strip() or re.match(COMMENT.encode(), line):
                 continue
             name = line.partition(b",")[0].strip()
             if name in ids or b"," not in line:
                 return None
             ids.add(name)
-            n_pairs += line.count(b",") == 1
+            n_pairs += line.rstrip(b", \n").count(b",") == 1
         following = re.match(rb"([^,;\n]*;)?([^,\n]*),", text[blank.end() : blank.end() + 1000])
         if following and following[2].strip() in ids and 2 * n_pairs > len(ids):
             return blank.end()
     return None
 
 
-def split_snap(text: bytes) -> tuple[NodeList, Lines]:
+def split_snap(text: bytes, notes: list[str]) -> tuple[NodeList, Lines]:
     """The list of nodes, and the lines after it."""
     boundary = snap_boundary(text)
     if boundary is None:
@@ -106,7 +117,7 @@ def split_snap(text: bytes) -> tuple[NodeList, Lines]:
                 "cascades; check --format."
             )
         boundary = blank.end()
-    return NodeList(Lines.of(text, 0, boundary)), Lines.of(text, boundary)
+    return NodeList(Lines.of(text, 0, boundary).below_title(notes)), Lines.of(text, boundary)
 
 
 class NodeList:
@@ -115,7 +126,7 @@ class NodeList:
     def __init__(self, lines: Lines) -> None:
         parts = [line.partition(",") for line in lines.text.to_pylist()]
         ids = [part[0].strip() for part in parts]
-        names = [part[2].strip() or part[0].strip() for part in parts]
+        names = [part[2].strip(", \t") or part[0].strip() for part in parts]
         id_counts, name_counts = Counter(ids), Counter(names)
         lines.column(lines.text).refuse(
             np.array([id_counts[id_] > 1 for id_ in ids], dtype=bool),
@@ -139,10 +150,10 @@ class NodeList:
         return Column(self.names.values.take(found), ids.locate)
 
 
-def read_snap(text: bytes) -> Events:
+def read_snap(text: bytes, notes: list[str]) -> Events:
     """A cascade with no id of its own is named by its place among the lines, from 0."""
     limits.check_events(text.count(b",") // 2)
-    nodes, lines = split_snap(text)
+    nodes, lines = split_snap(text, notes)
     named = pc.struct_field(pc.extract_regex(lines.text, "^(?P<id>[^,;]*);"), "id")
     if 0 < named.null_count < len(named):
         lines.column(lines.text).refuse(

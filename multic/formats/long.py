@@ -113,6 +113,7 @@ def read_long(sheet: Sheet, header: int, columns: list[int]) -> Events:
 
 def _originals(tweets: Column, retweeted: Column) -> Column:
     """A retweet joins its original's cascade; any other tweet starts its own."""
-    originals = as_text(retweeted)
+    # pandas saves a column of whole numbers with gaps in it as 12.0.
+    originals = pc.replace_substring_regex(as_text(retweeted), r"^(\d{1,15})\.0$", r"\1")
     own = mask(pc.match_substring_regex(originals, "^(|NA|nan|None|null)$", ignore_case=True))
     return replace(tweets, values=pc.if_else(own, as_text(tweets), originals))

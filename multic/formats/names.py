@@ -44,16 +44,10 @@ def encode(column: Column, role: str) -> tuple[np.ndarray, np.ndarray]:
         raw = column.values.fill_null("")
     else:
         raw = as_text(column)
-    encoded = pc.dictionary_encode(raw).combine_chunks()
-    codes = encoded.indices.to_numpy()
+    codes, spellings = distinct(raw)
     # From here on, only the distinct spellings are touched.
-    spellings = _composed(pc.utf8_trim(pc.utf8_trim_whitespace(encoded.dictionary), "\0"))
-    column.refuse(
-        mask(pc.equal(spellings, ""))[codes],
-        f"has no {role}",
-        "Fill it in or remove the row; if pandas took an id like NA for a gap, load the table "
-        "with keep_default_na=False.",
-    )
+    spellings = _composed(pc.utf8_trim(pc.utf8_trim_whitespace(spellings), "\0"))
+    column.refuse(mask(pc.equal(spellings, ""))[codes], f"has no {role}", column.gap_fix)
     column.refuse(
         mask(pc.match_substring_regex(spellings, ROUNDED))[codes],
         f"has the {role} {{}}, a long id that a spreadsheet has rounded",
@@ -65,10 +59,24 @@ def encode(column: Column, role: str) -> tuple[np.ndarray, np.ndarray]:
     return codes, names.to_numpy(zero_copy_only=False)
 
 
+def distinct(text: pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
+    """Each entry's index into the distinct values, and those values as they first appear."""
+    # The chunks share one dictionary; combine_chunks would merge a copy of it for each.
+    chunks = pc.dictionary_encode(text).chunks
+    return np.concatenate([chunk.indices.to_numpy() for chunk in chunks]), chunks[-1].dictionary
+
+
 def places(names: np.ndarray, among: np.ndarray) -> np.ndarray:
     """The index of each name in ``among``, or -1."""
     found = pc.index_in(pa.array(names, pa.large_string()), pa.array(among, pa.large_string()))
     return found.fill_null(-1).to_numpy()
+
+
+def count_lookalikes(names: np.ndarray) -> int:
+    """How many names are another one but for letter case, width or a closing full stop."""
+    text = pa.array(names, pa.large_string())
+    plain = pc.utf8_rtrim(pc.utf8_lower(pc.utf8_normalize(text, "NFKD")), ".")
+    return len(names) - len(pc.unique(plain))
 
 
 def _composed(names: pa.Array) -> pa.Array:

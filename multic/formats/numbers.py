@@ -42,6 +42,7 @@ def parse_numbers(column: Column, role: str, decimal: str | None = None) -> np.n
     kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
     if not any(kind(values.type) for kind in kinds):
         values = _from_text(column, role, decimal)
+    column.refuse(mask(values.is_null()), f"has no {role}", "Fill it in or remove the row.")
     numbers = values.cast(pa.float64(), safe=False).to_numpy()
     column.refuse(~np.isfinite(numbers), f"has {{}} for a {role}, which is not a finite number")
     return numbers

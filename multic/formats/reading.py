@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from multic.errors import InputError
 from multic.formats import lists, long, names
-from multic.formats.anonymity import hide_cascades, hide_nodes
+from multic.formats.anonymity import anonymised
 from multic.formats.dates import ORDERS
 from multic.formats.events import Events, shown
 from multic.formats.log import Log, apply_rules
@@ -96,6 +96,12 @@ def read_cascades(
             owners, nodes, times, cascade_names, node_names, window, last, min_activity
         )
     rules["nodes_without_events"] += n_nodes - len(node_names)
+    for role, found in (("Node", node_names), ("Cascade", cascade_names)):
+        if count := names.count_lookalikes(found):
+            notes.append(
+                f"{role} ids that differ from another only in letter case, width or a full stop, "
+                f"and were kept apart: {count:,}."
+            )
     if times.unit == UNNAMED and times.ticks.min() > 36_526 and times.ticks.max() < 51_136:
         notes.append("The times look like a spreadsheet's serial dates; if so, the unit is days.")
     options |= {
@@ -106,7 +112,7 @@ def read_cascades(
     }
     counts = len(cascade_names), n_nodes, len(nodes)
     log = Log(cascades, *counts, rules, times.unit, format, options, tuple(notes))
-    return replace(log, cascades=hide_cascades(hide_nodes(cascades))) if anonymise else log
+    return replace(log, cascades=anonymised(cascades)) if anonymise else log
 
 
 def _choice(
@@ -142,7 +148,7 @@ def _find_events(
     if format in ("snap", "lines"):
         if text is None:
             raise InputError(f"--format {format} is for plain text, and this is a table. Omit it.")
-        return lists.read_snap(text) if format == "snap" else lists.read_lines(text)
+        return lists.read_snap(text, notes) if format == "snap" else lists.read_lines(text, notes)
 
     if format != "wide":
         for sheet in sheets:
@@ -158,9 +164,9 @@ def _find_events(
             raise long.unrecognised(sheets[0], titles)
     if text is not None and format is None:
         if lists.snap_boundary(text) is not None:
-            return lists.read_snap(text)
+            return lists.read_snap(text, notes)
         if lists.looks_like_lines(text):
-            return lists.read_lines(text)
+            return lists.read_lines(text, notes)
 
     # A workbook's largest table is its data; of the ways to split text, only the likeliest counts.
     sheet = sheets[0] if text is not None else max(sheets, key=lambda s: sum(map(len, s.head)))

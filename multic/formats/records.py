@@ -107,7 +107,7 @@ def _parse(text: bytes, first_line: int) -> Any:
 
 
 def _flatten(record: dict[str, Any], prefix: str = "") -> dict[str, str]:
-    flat = {}
+    flat: dict[str, str] = {}
     for name, value in record.items():
         if isinstance(value, dict):
             if prefix.count(".") < 3:

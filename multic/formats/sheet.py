@@ -72,16 +72,17 @@ def gather(rows: Iterable[Sequence[str]], columns: Sequence[int]) -> list[pa.Chu
     count = 0
 
     def flush() -> None:
+        limits.check_events(count)
         for chunk, column in zip(chunks, columns, strict=True):
             cells = [row[column] if column < len(row) else "" for row in batch]
             chunk.append(pa.array(cells, pa.string()))
         batch.clear()
 
     size = max(500, 200_000 // len(columns))
-    for count, row in enumerate(rows, 1):
+    for row in rows:
+        count += 1
         batch.append(row)
         if count % size == 0:
-            limits.check_events(count)
             flush()
     flush()
     return [pa.chunked_array(chunk) for chunk in chunks]

@@ -17,6 +17,9 @@ from multic.formats.records import Records
 from multic.formats.sheet import Sheet
 from multic.formats.workbook import worksheets
 
+# A comment or a code fence above JSON is wrong, but is best reported as a bad line of JSON.
+JSON = re.compile(rb'((//|```).*\n)?\s*(\{\s*["}]|\[\s*[\[{\]])')
+
 
 @dataclass(frozen=True)
 class Source:
@@ -37,7 +40,7 @@ def open_source(source: object, encoding: str | None, notes: list[str]) -> Sourc
             sheets = worksheets(content)
         else:
             content = as_utf8(content, encoding, notes)
-            if not re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', content):
+            if not JSON.match(content):
                 return _not_empty(Source(delimited_sheets(content), content))
             sheets = [Records(content)]
     return _not_empty(Source(sheets))

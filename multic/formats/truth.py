@@ -6,7 +6,6 @@ import os
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from multic.errors import InputError
@@ -86,8 +85,15 @@ def _names(column: Column, role: str) -> np.ndarray:
 
 def _layer_names(names: np.ndarray) -> np.ndarray:
     """Layer 1.0 is layer 1, and letter case does not tell layers apart."""
-    text = pc.replace_substring_regex(pa.array(names, pa.string()), r"^(\d+)[.,]0+$", r"\1")
-    return pc.utf8_lower(text).to_numpy(zero_copy_only=False)
+    plain = {name: _layer_name(name) for name in set(names)}
+    return np.array([plain[name] for name in names], dtype=object)
+
+
+def _layer_name(name: str) -> str:
+    try:
+        return f"{float(name.replace(',', '.')):.15g}"
+    except ValueError:
+        return name.casefold()
 
 
 def _named_columns(
@@ -119,7 +125,7 @@ def _bare_pairs(source: Source, roles: tuple[str, str]) -> dict[str, Column]:
 
 def _snap_network(text: bytes) -> dict[str, Column]:
     """Lines of source,target; NetRate adds a rate, and InfoPath a series that is not read."""
-    nodes, lines = lists.split_snap(text)
+    nodes, lines = lists.split_snap(text, [])
     fields = pc.split_pattern(pc.utf8_rtrim(lines.text, ", "), ",")
     lengths = pc.list_value_length(fields)
     lines.column(lines.text).refuse(mask(pc.less(lengths, 2)), "is {}, not source,target")

@@ -83,14 +83,19 @@ def _node_column(titles: list[str], texts: list[pa.ChunkedArray], occupied: list
     """The first column, unless it is an unnamed index in front of a column of names."""
     if len(occupied) > 2 and key(titles[occupied[0]]) in ("", "unnamed0"):
         index, following = texts[occupied[0]], texts[occupied[1]]
-        no_time = pc.match_substring_regex(following, NEVER + r"|^[-+.]?\d|\d{4}")
-        if mask(pc.ascii_is_decimal(index)).all() and not mask(no_time).any():
+        words = ~mask(pc.match_substring_regex(following, NEVER + r"|^[-+.]?\d|\b\d{4}\b"))
+        distinct = len(pc.unique(following)) == len(following)
+        if mask(pc.ascii_is_decimal(index)).all() and distinct and words.mean() >= 0.25:
             return occupied[1]
     return occupied[0]
 
 
 def _check_names(nodes: Column, titles: list[str]) -> None:
-    codes, _ = encode(nodes, "node")
+    codes, names = encode(nodes, "node")
+    if key(names[codes[-1]]) in ("total", "totals", "grandtotal", "sum", "mean", "average"):
+        nodes.refuse(
+            codes == codes[-1], "is {}, a row of totals", "Remove it, or rename it if it is a node."
+        )
     repeated = np.ones(len(codes), dtype=bool)
     repeated[np.unique(codes, return_index=True)[1]] = False
     nodes.refuse(repeated, "lists the node {} again", "A wide table has one row for each node.")

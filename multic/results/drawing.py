@@ -83,7 +83,9 @@ def _grow(pool: nx.DiGraph, strength: np.ndarray) -> nx.DiGraph:
     graph = nx.DiGraph()
     seeds = sorted(pool, key=lambda node: -strength[node])
     # The first few spreaders are all shown, so that one hub cannot fill the picture.
-    frontier: list[tuple[float, int, tuple[int, ...]]] = [(-np.inf, node, ()) for node in seeds[:5]]
+    frontier: list[tuple[float, int, tuple[int, ...]]] = [
+        (-np.inf, node, ()) for node in seeds[:10]
+    ]
     heapq.heapify(frontier)
     while len(graph) < min(MAX_NODES, len(pool)):
         if not frontier:

@@ -34,7 +34,7 @@ def write_graphml(
 def _lines(
     network: Network, names: np.ndarray, activity: np.ndarray, rate_unit: str
 ) -> Iterator[str]:
-    network = network.select((network.rates > 0).any(axis=1))
+    network = network.select(np.flatnonzero(network.rates.any(axis=1)))
     keys = [
         ("graph", "rate_unit", "string"),
         ("node", "label", "string"),

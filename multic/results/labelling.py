@@ -6,7 +6,7 @@ from pathlib import Path
 
 from multic.errors import InputError
 from multic.formats import Log
-from multic.formats.anonymity import hide_cascades
+from multic.formats.anonymity import anonymised
 from multic.formats.events import shown
 from multic.inference import Model
 from multic.results.folder import filling
@@ -17,7 +17,7 @@ from multic.results.tables import layer_table, write_both
 def label_log(path: Path, log: Log, out: Path, *, anonymise: bool, device: str) -> list[str]:
     """Write each cascade's layer and log-likelihood, and return any warnings."""
     model = Model.load(path / "model.npz" if path.is_dir() else path)
-    cascades = hide_cascades(log.cascades) if anonymise else log.cascades
+    cascades = anonymised(log.cascades, keep_nodes=True) if anonymise else log.cascades
     prediction = model.predict(cascades, device=device)
     unknown = int(prediction.unknown_events)
     if unknown == cascades.n_events:
@@ -34,7 +34,8 @@ def label_log(path: Path, log: Log, out: Path, *, anonymise: bool, device: str) 
     if unknown:
         warnings.append(f"Events of nodes that the model does not know: {unknown:,}.")
 
-    summary = describe_log(log, "label") | {
+    summary = describe_log(log, "label")
+    summary |= {
         "n_layers": prediction.memberships.shape[1],
         "unknown_events": unknown,
         "log_likelihood": prediction.log_likelihood.sum(),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -45,7 +46,7 @@ def write_results(
     from multic.results.report import write_report
 
     cascades, names = log.cascades, log.cascades.node_names
-    summary = describe_log(log, "infer") | {"settings": dict(settings or {})}
+    summary: dict[str, Any] = describe_log(log, "infer") | {"settings": dict(settings or {})}
     summary |= describe_fit(fit, log.time_unit)
     activity = np.bincount(cascades.nodes, minlength=cascades.n_nodes)
     candidates = fit.aggregate.candidates
@@ -66,8 +67,8 @@ def write_results(
         write_graphml(
             fit.network, names, activity, summary["rate_unit"], folder / "network.graphml"
         )
-        if (model := getattr(fit, "model", None)) is not None:
-            model.save(folder / "model.npz", time_unit=log.time_unit)
+        if fit.model is not None:
+            fit.model.save(folder / "model.npz", time_unit=log.time_unit)
         write_report(log, fit, summary, folder / "report.html")
         write_summary(summary, folder)
 

@@ -1,0 +1,118 @@
+"""simulate, infer, score and label, as a user chains them."""
+
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from multic.cli import app
+from multic.errors import InputError
+from tests.test_multic.logs import SAMPLES
+
+
+def run(*arguments):
+    result = CliRunner().invoke(app, [str(a) for a in arguments], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def score(fit, data):
+    truth = ["--true-edges", data / "true-edges.csv", "--true-layers", data / "true-layers.csv"]
+    return json.loads(run("score", fit, *truth, "--json").stdout)
+
+
+@pytest.fixture(scope="module")
+def data(tmp_path_factory):
+    out = tmp_path_factory.mktemp("data")
+    run("simulate", "--out", out, "--set", "n_nodes=60", "--set", "ce_ratio=8")
+    return out
+
+
+@pytest.fixture(scope="module")
+def fit(data, tmp_path_factory):
+    out = tmp_path_factory.mktemp("fit")
+    run("infer", data / "cascades.csv", "--out", out, "--layers", 2, "--horizon", 10)
+    return out
+
+
+def test_simulate_writes_the_cascades_and_their_truth(data):
+    events, edges, layers = (
+        pd.read_csv(data / f"{name}.csv") for name in ("cascades", "true-edges", "true-layers")
+    )
+    assert list(events) == ["cascade", "node", "time"]
+    assert list(edges) == ["source", "target", "layer", "rate"]
+    assert list(layers.cascade) == list(events.cascade.unique())
+    assert len(layers) == 8 * len(edges.drop_duplicates(["source", "target"]))
+
+
+def test_infer_recovers_what_simulate_planted(data, fit):
+    found = score(fit, data)
+    assert found["edge_auc"] > 0.9
+    assert found["pi_accuracy"] > 0.8
+    assert summary(fit)["n_events"] == len(pd.read_csv(data / "cascades.csv"))
+
+
+def test_the_published_method_takes_its_flags_and_leaves_no_model(data, tmp_path):
+    flags = ["--method", "paper", "--horizon", 10, "--size-threshold", 4, "--max-edges", 150]
+    run("infer", data / "cascades.csv", "--out", tmp_path, *flags)
+    sizes = pd.read_csv(data / "cascades.csv").groupby("cascade").size()
+    assert list(pd.read_csv(tmp_path / "layers.csv").cascade) == list(sizes.index[sizes > 4])
+    assert len(pd.read_csv(tmp_path / "aggregate.csv")) == 150
+    assert score(tmp_path, data)["edge_auc"] > 0.9
+    assert not (tmp_path / "model.npz").exists()
+
+
+def test_label_agrees_with_the_fit_on_its_own_cascades(data, fit, tmp_path):
+    result = run(
+        "label", fit / "model.npz", data / "cascades.csv", "--out", tmp_path, "--horizon", 10
+    )
+    both = pd.read_csv(fit / "layers.csv").merge(pd.read_csv(tmp_path / "layers.csv"), on="cascade")
+    assert (both.layer_x == both.layer_y).mean() > 0.95
+    assert both.log_likelihood.notna().all()
+    assert "Warning" not in result.output
+
+
+def test_label_warns_of_another_unit_and_unknown_nodes_and_can_anonymise(fit, tmp_path):
+    rows = "cascade,node,time\nsecret,1,2024-01-31\nsecret,2,2024-02-01\nsecret,new,2024-02-02"
+    (tmp_path / "new.csv").write_text(rows)
+    result = run("label", fit, tmp_path / "new.csv", "--out", tmp_path, "--anonymise")
+    assert "these times are in seconds" in result.output
+    assert summary(tmp_path)["unknown_events"] == 1
+    assert "secret" not in (tmp_path / "layers.csv").read_text()
+
+
+def test_label_refuses_a_file_with_no_known_node(fit, tmp_path):
+    with pytest.raises(InputError, match="knows none of these nodes"):
+        run("label", fit, SAMPLES / "long.csv", "--out", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["simulate", "--set", "gamma"], "no value"),
+        (["simulate", "--set", "gama=2"], "Did you mean 'gamma'"),
+        (["simulate", "--set", "gamma=1", "--set", "gamma=2"], "two values"),
+        (["infer", SAMPLES / "long.csv", "--layers", "two"], "whole number, or auto"),
+        (["infer", SAMPLES / "long.csv", "--method", "magic"], "magic"),
+        (["infer", SAMPLES / "absent.csv"], "absent.csv"),
+    ],
+)
+def test_a_wrong_call_writes_nothing(arguments, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        run(*arguments, "--out", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_commands_load_no_heavy_library():
+    code = "import sys, multic.cli; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"numpy", "pandas", "pyarrow", "torch", "numba"} & set(loaded.stdout.split())
