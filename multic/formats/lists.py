@@ -17,6 +17,7 @@ from multic.formats import limits
 from multic.formats.events import Column, Events, mask
 
 COMMENT = r"^#(\s|$)"
+HAS_PAIR = r"^\d+,|, *[^,\s]"
 BLANK_LINE = re.compile(rb"\n[ \t]*\n\s*")
 PAIRS = re.compile(rb"[^\s,]+ *, *[-+.\d][^\s,]*(\s+[^\s,]+ *, *[^\s,]+)*,?")
 
@@ -38,8 +39,9 @@ class Lines:
         return cls(lines.filter(kept), np.flatnonzero(kept) + text.count(b"\n", 0, start) + 1)
 
     def below_title(self, notes: list[str]) -> Lines:
-        """The lines from the first one that has a comma."""
-        first = int(mask(pc.match_substring(self.text, ",")).argmax()) if len(self.text) else 0
+        """The lines from the first one that holds a pair."""
+        pairs = mask(pc.match_substring_regex(self.text, HAS_PAIR))
+        first = int(pairs.argmax()) if len(pairs) else 0
         if first:
             notes.append(f"Lines of title, not read: {first}.")
         return Lines(self.text[first:], self.numbers[first:])
@@ -92,7 +94,7 @@ def snap_boundary(text: bytes) -> int | None:
             if start >= blank.end():
                 break
             start, n_lines = start + len(line), n_lines + 1
-            is_title = not ids and b"," not in line
+            is_title = not ids and not re.search(HAS_PAIR.encode(), line)
             if is_title or not line.strip() or re.match(COMMENT.encode(), line):
                 continue
             name = line.partition(b",")[0].strip()
@@ -125,8 +127,8 @@ class NodeList:
 
     def __init__(self, lines: Lines) -> None:
         parts = [line.partition(",") for line in lines.text.to_pylist()]
-        ids = [part[0].strip() for part in parts]
-        names = [part[2].strip(", \t") or part[0].strip() for part in parts]
+        ids = [part[0].strip(' \t"') for part in parts]
+        names = [part[2].strip(', \t"') or id_ for id_, part in zip(ids, parts, strict=True)]
         id_counts, name_counts = Counter(ids), Counter(names)
         lines.column(lines.text).refuse(
             np.array([id_counts[id_] > 1 for id_ in ids], dtype=bool),
@@ -141,7 +143,7 @@ class NodeList:
         self.names = lines.column(pa.array(names, pa.large_string()))
 
     def look_up(self, ids: Column) -> Column:
-        found = pc.index_in(pc.utf8_trim_whitespace(ids.values), self._ids)
+        found = pc.index_in(pc.utf8_trim(ids.values, ' \t"'), self._ids)
         ids.refuse(
             mask(found.is_null()),
             "has the node {}, which is not listed above the blank line",

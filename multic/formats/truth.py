@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ import pyarrow.compute as pc
 from multic.errors import InputError
 from multic.formats import lists
 from multic.formats.events import Column, mask
-from multic.formats.names import encode
+from multic.formats.names import as_text, encode
 from multic.formats.numbers import decimal_mark, parse_numbers
 from multic.formats.sheet import key, likely_header, list_titles
 from multic.formats.source import Source, blaming, open_source
@@ -62,7 +63,7 @@ def read_true_edges(
 def read_true_layers(
     path: os.PathLike[str], encoding: str | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The names of cascades, and the name of each one's layer."""
+    """The names of cascades, and the name of each one's layer. A gap or NA leaves one out."""
     with blaming(path):
         source = open_source(path, encoding, [])
         roles = ("cascade", "layer")
@@ -70,12 +71,13 @@ def read_true_layers(
         if not len(found["cascade"].values):
             raise InputError("it has no cascades. Check the export that made it.")
         codes, cascades = encode(found["cascade"], "cascade")
-        layers = _layer_names(_names(found["layer"], "layer"))
+        layers = _layer_names(as_text(found["layer"]).to_numpy())
         firsts = np.unique(codes, return_index=True)[1]
         found["cascade"].refuse(
             layers != layers[firsts][codes], "gives the cascade {} a second layer", "Keep one."
         )
-    return cascades, layers[firsts]
+    known = ~np.isin(layers[firsts], ["", "na", "n/a", "#n/a", "nan", "null"])
+    return cascades[known], layers[firsts][known]
 
 
 def _names(column: Column, role: str) -> np.ndarray:
@@ -93,7 +95,7 @@ def _layer_name(name: str) -> str:
     try:
         return f"{float(name.replace(',', '.')):.15g}"
     except ValueError:
-        return name.casefold()
+        return unicodedata.normalize("NFC", name).casefold()
 
 
 def _named_columns(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import networkx as nx
@@ -13,8 +14,10 @@ MAX_NODES = 60
 MAX_EDGES = 120
 MAX_LABELS = 20
 LABEL_LENGTH = 14
-# The nodes are chosen among this many of the best edges.
+# The nodes are chosen among this many of the busiest edges.
 POOL = 5000
+
+Edge = tuple[int, int, float]
 
 
 @dataclass(frozen=True)
@@ -34,14 +37,14 @@ class Arrow:
 
 
 def draw(
-    sources: np.ndarray, targets: np.ndarray, scores: np.ndarray, names: np.ndarray
+    sources: np.ndarray, targets: np.ndarray, flows: np.ndarray, names: np.ndarray
 ) -> tuple[list[Dot], list[Arrow]]:
     """Dots, the main spreaders first, and arrows between them."""
-    strength = np.bincount(sources, scores, minlength=len(names))
-    best = np.argsort(-scores, kind="stable")[:POOL]
+    strength = np.bincount(sources, flows, minlength=len(names))
+    best = np.argsort(-flows, kind="stable")[:POOL]
     pool = nx.DiGraph()
     pool.add_weighted_edges_from(
-        zip(sources[best].tolist(), targets[best].tolist(), scores[best].tolist(), strict=True)
+        zip(sources[best].tolist(), targets[best].tolist(), flows[best].tolist(), strict=True)
     )
     graph = _grow(pool, strength)
     if not graph:
@@ -62,10 +65,10 @@ def draw(
         dots.append(Dot(names[node], x, y, radii[node], len(labelled) < MAX_LABELS and not crowded))
 
     arrows = []
-    for source, target, score in graph.edges(data="weight"):
+    for source, target, flow in graph.edges(data="weight"):
         step = places[target] - places[source]
         tip = places[target] - step / max(np.hypot(*step), 1e-9) * (radii[target] + 1)
-        width = 0.6 + 1.8 * _relative(score, scores.max())
+        width = 0.6 + 1.8 * _relative(flow, flows.max())
         arrows.append(Arrow(tuple(places[source]), tuple(tip), width))
     return dots, arrows
 
@@ -79,32 +82,45 @@ def _half_width(name: str) -> float:
 
 
 def _grow(pool: nx.DiGraph, strength: np.ndarray) -> nx.DiGraph:
-    """Follow the best edges out from the main spreaders; the best alone would be loose pairs."""
+    """Follow the busiest edges out from the main spreaders; those alone would be loose pairs."""
     graph = nx.DiGraph()
     seeds = sorted(pool, key=lambda node: -strength[node])
-    # The first few spreaders are all shown, so that one hub cannot fill the picture.
-    frontier: list[tuple[float, int, tuple[int, ...]]] = [
-        (-np.inf, node, ()) for node in seeds[:10]
-    ]
+    # Each main spreader is shown with some of its edges, so that one hub cannot fill the picture.
+    frontier: list[tuple[float, int, tuple[int, ...]]] = []
+    for seed in seeds[:10]:
+        graph.add_node(seed)
+        frontier += [
+            (-np.inf, t, (s, t)) for s, t, _ in _busiest(pool.out_edges(seed, "weight"), 3)
+        ]
+        frontier += _steps(pool, seed)
     heapq.heapify(frontier)
     while len(graph) < min(MAX_NODES, len(pool)):
         if not frontier:
             frontier = [(0.0, next(node for node in seeds if node not in graph), ())]
-        _, node, edge = heapq.heappop(frontier)
-        if node in graph:
+        priority, node, edge = heapq.heappop(frontier)
+        is_new = node not in graph
+        if edge and (is_new or priority == -np.inf):
+            graph.add_edge(*edge, **pool.edges[edge])
+        if not is_new:
             continue
         graph.add_node(node)
-        if edge:
-            graph.add_edge(*edge, **pool.edges[edge])
-        touching = [*pool.out_edges(node, data="weight"), *pool.in_edges(node, data="weight")]
-        for source, target, score in heapq.nlargest(12, touching, key=lambda edge: edge[2]):
-            other = target if source == node else source
-            heapq.heappush(frontier, (-score, other, (source, target)))
+        for step in _steps(pool, node):
+            heapq.heappush(frontier, step)
     among = [edge for edge in pool.edges(data="weight") if edge[0] in graph and edge[1] in graph]
-    for source, target, score in sorted(among, key=lambda edge: -edge[2]):
+    for source, target, flow in sorted(among, key=lambda edge: -edge[2]):
         if graph.number_of_edges() < MAX_EDGES:
-            graph.add_edge(source, target, weight=score)
+            graph.add_edge(source, target, weight=flow)
     return graph
+
+
+def _busiest(edges: Iterable[Edge], count: int) -> list[Edge]:
+    return heapq.nlargest(count, edges, key=lambda edge: edge[2])
+
+
+def _steps(pool: nx.DiGraph, node: int) -> list[tuple[float, int, tuple[int, ...]]]:
+    """The ways on from a node: a priority, the node reached and the edge taken."""
+    touching = [*pool.out_edges(node, "weight"), *pool.in_edges(node, "weight")]
+    return [(-flow, t if s == node else s, (s, t)) for s, t, flow in _busiest(touching, 12)]
 
 
 def _lay_out(graph: nx.DiGraph) -> dict[int, np.ndarray]:

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from multic.errors import InputError
 from multic.formats import Log
 from multic.formats.anonymity import anonymised
-from multic.formats.events import shown
 from multic.inference import Model
 from multic.results.folder import filling
 from multic.results.summary import describe_log, write_summary
@@ -20,11 +18,6 @@ def label_log(path: Path, log: Log, out: Path, *, anonymise: bool, device: str) 
     cascades = anonymised(log.cascades, keep_nodes=True) if anonymise else log.cascades
     prediction = model.predict(cascades, device=device)
     unknown = int(prediction.unknown_events)
-    if unknown == cascades.n_events:
-        raise InputError(
-            f"The model knows none of these nodes, such as {shown(cascades.node_names[0])}. Use "
-            "the ids that it was fitted on; a model from --anonymise knows only its pseudonyms."
-        )
     warnings = []
     if model.time_unit and model.time_unit != log.time_unit:
         warnings.append(

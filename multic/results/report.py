@@ -37,7 +37,6 @@ def write_report(log: Log, fit: Fit, summary: Mapping[str, Any], path: Path) -> 
         confidence_by_size=_confidence_by_size(cascades, fit),
         layers=[_layer(log, fit, layer) for layer in range(fit.network.n_layers)],
         rules=[(RULES[name], count) for name, count in log.rules.items() if count],
-        scores_are_rates=_scores_are_rates(fit),
         confident=CONFIDENT,
         drawing=drawing,
     )
@@ -85,26 +84,21 @@ def _confidence_by_size(cascades: Cascades, fit: Fit) -> list[dict[str, Any]]:
     return rows
 
 
-def _scores_are_rates(fit: Fit) -> bool:
-    return np.array_equal(fit.scores, fit.network.rates)
-
-
 def _layer(log: Log, fit: Fit, layer: int) -> dict[str, Any]:
     cascades, network = log.cascades, fit.network
     present = network.rates[:, layer] > 0
     members = np.zeros(len(cascades), dtype=bool)
     members[fit.used[fit.labels == layer]] = True
     joined = np.bincount(cascades.nodes[members[cascades.owners]], minlength=cascades.n_nodes)
-    sources, scores = network.sources[present], fit.scores[present, layer]
-    if _scores_are_rates(fit):
-        # By rate alone, the top spreaders would be nodes that were seen once, and lucky.
-        scores = scores * joined[sources]
-    dots, arrows = drawing.draw(sources, network.targets[present], scores, cascades.node_names)
-    strength = np.bincount(sources, scores, minlength=cascades.n_nodes)
+    sources = network.sources[present]
+    # By rate or by evidence alone, the top spreaders would be nodes seen once, and lucky.
+    flows = network.rates[present, layer] * joined[sources]
+    dots, arrows = drawing.draw(sources, network.targets[present], flows, cascades.node_names)
+    strength = np.bincount(sources, flows, minlength=cascades.n_nodes)
     spreaders = [
         {
             "name": cascades.node_names[node],
-            "score": strength[node],
+            "share": strength[node] / strength.sum(),
             "targets": (sources == node).sum(),
             "cascades": joined[node],
         }

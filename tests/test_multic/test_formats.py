@@ -85,6 +85,7 @@ SAVED = {
     "wide with a title and notes": "Adoptions,,,,\n"
     + sample("wide.csv").replace("\n", ",remark\n"),
     "SNAP with a title": "My cascades\n\n" + sample("infopath.txt"),
+    "SNAP from a spreadsheet": "Title,,\n" + sample("infopath.txt").replace("Zoë\n", '"Zoë",\n'),
     "SNAP with a gap in its nodes": sample("infopath.txt").replace("\n", "\n\n", 1),
     "lines with spaces": "My cascades\n" + sample("lines.txt").replace(",", ", "),
 }
@@ -162,6 +163,15 @@ def test_a_guessed_code_page_is_reported_and_an_unsure_one_is_asked_for(tmp_path
     with pytest.raises(InputError, match=r"line 2 .*'Ольга' in cp1251.*--encoding"):
         from_text(tmp_path, content)
     assert "Ольга" in from_text(tmp_path, content, encoding="cp1251").cascades.node_names
+
+
+def test_enough_text_settles_the_code_page(tmp_path):
+    firsts = ["Александр", "Сергей", "Дмитрий", "Андрей", "Владимир", "Николай", "Павел"]
+    names = [f"{first} {last}" for first in firsts for last in ("Иванов", "Петров", "Смирнов")]
+    text = "\n".join([HEADER, *(f"a,{name},1" for name in names)])
+    log = from_text(tmp_path, text.encode("cp1251"))
+    assert set(log.cascades.node_names) == set(names)
+    assert "cp1251" in log.describe()
 
 
 def test_ids_that_differ_in_case_stay_apart_with_a_note(tmp_path):

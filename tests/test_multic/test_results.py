@@ -193,6 +193,13 @@ def test_truth_that_does_not_fit_is_refused(edges, layers, message, written, tmp
         score_folder(written[2], tmp_path / "edges", layers and tmp_path / "layers")
 
 
+def test_cascades_with_no_true_layer_are_left_out_of_the_accuracy(written, tmp_path):
+    (tmp_path / "edges").write_text("source,target\n007,NA")
+    (tmp_path / "layers").write_text("cascade,layer\n007,news\nNA,NA\n@ann,")
+    found = score_folder(written[2], tmp_path / "edges", tmp_path / "layers")
+    assert (found["n_cascades_scored"], found["pi_accuracy"]) == (1, 1)
+
+
 def test_a_newer_folder_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"no summary\.json"):
         score_folder(tmp_path, tmp_path / "edges")
