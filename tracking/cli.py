@@ -15,7 +15,6 @@ def ui(
     """Browse a workspace's sweeps in MLflow."""
     from tracking.ui import serve
 
-    typer.echo("Starting MLflow...", err=True)
     with serve(workspace, port) as (server, links):
         for name, link in links.items():
             typer.echo(f"{name}: {link}")

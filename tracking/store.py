@@ -74,17 +74,23 @@ class Store:
     def __str__(self) -> str:
         if self.database:
             return self.uri
-        scheme, separator, rest = self.uri.partition("://")
-        return scheme + separator + rest.rpartition("@")[2].partition("?")[0]
+        scheme, separator, _ = self.uri.partition("://")
+        return scheme + separator + self._parts()[0]
+
+    def _parts(self) -> tuple[str, str]:
+        """The host and path, and the login and query. Either secret may hold an unquoted @."""
+        rest, *query = re.split(r"\?(?=\w+=)", self.uri.partition("://")[2], maxsplit=1)
+        login, _, place = rest.rpartition("@")
+        place, *more = place.split("?")
+        return place, ":".join([login, *more, *query])
 
     def scrub(self, text: str) -> str:
         """``text`` without any part of the URI's user, password or query."""
-        login, _, place = self.uri.partition("://")[2].rpartition("@")
-        if self.database or not (login or "?" in place):
+        if self.database:
             return text
         text = text.replace(self.uri, str(self))
         # A parser splits a password at any of these, and may quote one piece in its complaint.
-        pieces = re.split(r"[:/@?#&=]", f"{login}:{place.partition('?')[2]}")
+        pieces = re.split(r"[:/@?#&=]", self._parts()[1])
         for secret in sorted({*pieces, *map(unquote, pieces)} - {""}, key=len, reverse=True):
             text = re.sub(rf"(?<![A-Za-z]){re.escape(secret)}(?![A-Za-z])", "***", text)
         return text

@@ -29,6 +29,7 @@ def serve(workspace: Path, port: int) -> Iterator[tuple[subprocess.Popen[bytes],
             "(multic sweep run demo), or rebuild the database (multic sweep sync NAME)."
         )
     _check_free(port)
+    print("Starting MLflow...", file=sys.stderr)
     command = [
         *(sys.executable, "-m", "mlflow", "server", "--backend-store-uri", store.uri),
         *("--default-artifact-root", store.database.with_name(ARTIFACTS).as_uri()),

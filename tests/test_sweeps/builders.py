@@ -1,0 +1,42 @@
+"""Specs and results to test with, made without running anything."""
+
+from sweeps.results import Sweep
+from sweeps.spec import load_spec
+from tracking import attachments
+from tracking.journal import Entry
+
+
+def spec_of(folder, text, *overrides):
+    path = folder / "mine.yaml"
+    path.write_bytes(text if isinstance(text, bytes) else text.encode())
+    return load_spec(str(path), overrides)
+
+
+def sweep_of(workspace, text):
+    """A launched sweep called "mine", with whatever its journal already holds."""
+    (workspace / "mine").mkdir(exist_ok=True)
+    (workspace / "mine" / "spec.yaml").write_text(spec_of(workspace, text).to_yaml())
+    return Sweep.load(workspace, "mine")
+
+
+def record(sweep, point, cause=None, note=None, **metrics):
+    finished = 1.7e9 + sum(e.finished - 1.7e9 for e in sweep.entries.values()) + 1
+    entry = Entry(
+        point=point.id,
+        setting=point.setting,
+        axes=point.axes,
+        status="failed" if cause else "done",
+        started=finished - 1,
+        finished=finished,
+        metrics=metrics,
+        tags={"device": "cpu", "host": "node1"},
+        note=note,
+        cause=cause,
+        error=cause and f"{cause}, at length",
+    )
+    curves = {}
+    if "multi_objective" in metrics:
+        curves["multi_objective"] = [metrics["multi_objective"] + n for n in range(499, -1, -1)]
+    packed = attachments.pack(curves, {"edges.csv": f"seed {point.axes['seed']}"})
+    sweep.journal.append(entry, None if cause else packed)
+    sweep.entries[point.id] = entry

@@ -1,0 +1,113 @@
+"""Which trial starts when, and what becomes of one whose worker is lost."""
+
+import time
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sweeps.dispatch import MAX_ATTEMPTS, Dispatcher
+from sweeps.grid import expand
+from sweeps.progress import Display
+from sweeps.schedule import TrialQueue
+from sweeps.spec import load_spec
+from sweeps.trial import Result
+from tracking.journal import Entry
+
+POINTS = expand([{"ce_ratio": [1, 16, 4], "size_threshold": [8, 1]}], {})
+
+
+def result_of(point, seconds=1):
+    names = {"point": point.id, "setting": point.setting, "axes": point.axes}
+    return Result(Entry(**names, status="done", started=0, finished=seconds))
+
+
+def dispatcher_of(points=POINTS, slots=2, may_grow=False, time_limit_s=None):
+    results = []
+    return Dispatcher(TrialQueue(points), slots, may_grow, time_limit_s, results.append), results
+
+
+def test_the_papers_heaviest_settings_start_early_and_the_smallest_end_it():
+    queue, order = TrialQueue(load_spec("paper").points), []
+    while queue:
+        order.append(queue.take())
+        queue.finished(order[-1])
+    heaviest = [p.axes["n_nodes"] == 4000 and p.axes["ce_ratio"] == 8 for p in order]
+    assert sum(heaviest[: len(order) // 2]) == 3
+    assert {point.axes["ce_ratio"] for point in order[-20:]} <= {1, 2}
+
+
+def test_no_worker_waits_for_anothers_data_while_there_is_other_work():
+    queue = TrialQueue(POINTS)
+    first = [queue.take() for _ in range(3)]
+    assert [(p.axes["ce_ratio"], p.axes["size_threshold"]) for p in first] == [
+        (16, 1),
+        (4, 1),
+        (1, 1),
+    ]
+    queue.finished(first[1])
+    assert [queue.take().axes["ce_ratio"] for _ in range(6)] == [4] * 5 + [16]
+
+
+def test_only_a_cluster_that_may_grow_gets_spare_trials_and_they_are_short():
+    fixed, _ = dispatcher_of(slots=1)
+    assert [bool(fixed.next_point(name)) for name in "ab"] == [True, False]
+
+    growing, _ = dispatcher_of(slots=1, may_grow=True)
+    points = [growing.next_point(name) for name in "abcdef"]
+    assert [point and point.axes["ce_ratio"] for point in points] == [16, 1, 4, 1, 1, None]
+    growing.placed("a")
+    growing.placed("b")  # a node has joined
+    growing.completed("b", result_of(points[1]))
+    growing.next_point("g")
+    assert not growing.live["g"].spare
+
+
+def test_a_lost_worker_is_retried_a_bounded_number_of_times():
+    dispatcher, results = dispatcher_of(POINTS[:1])
+    for attempt in range(MAX_ATTEMPTS):
+        assert results == []
+        assert dispatcher.next_point(str(attempt)) == POINTS[0]
+        dispatcher.lost(str(attempt), "The actor died")
+    assert dispatcher.finished
+    assert [(r.entry.cause, r.entry.traceback) for r in results] == [
+        ("worker died", "The actor died")
+    ]
+
+
+def test_the_time_limit_starts_when_the_worker_is_ready_and_is_not_retried():
+    dispatcher, results = dispatcher_of(POINTS[:1], time_limit_s=0.01)
+    dispatcher.next_point("a")
+    dispatcher.placed("a")
+    time.sleep(0.02)
+    assert dispatcher.newly_overdue() == []
+    dispatcher.started("a", "node7")
+    time.sleep(0.02)
+    assert [dispatcher.newly_overdue(), dispatcher.newly_overdue()] == [["a"], []]
+    dispatcher.lost("a", "")
+    assert dispatcher.finished
+    assert (results[0].entry.cause, results[0].entry.tags) == ("time limit", {"host": "node7"})
+
+
+@given(st.randoms(use_true_random=False), st.integers(1, 5), st.booleans())
+def test_whatever_happens_each_point_is_recorded_once(random, slots, may_grow):
+    dispatcher, results = dispatcher_of(slots=slots, may_grow=may_grow)
+    step = 0
+    while not dispatcher.finished:
+        while dispatcher.next_point(str(step := step + 1)):
+            pass
+        name = random.choice(list(dispatcher.live))
+        dispatcher.placed(name)
+        if (luck := random.random()) < 0.6:
+            dispatcher.completed(name, result_of(dispatcher.live[name].point))
+        elif luck < 0.95 or step > 500:
+            dispatcher.lost(name, "")
+        else:
+            dispatcher.recall()
+    assert sorted(r.entry.point for r in results) == sorted(point.id for point in POINTS)
+
+
+def test_the_time_left_weighs_trials_by_their_cost():
+    display = Display({POINTS[0].id: 3, POINTS[1].id: 1}, total=5)
+    assert display.line() == "3/5 done, 0 running"
+    display.add(result_of(POINTS[0], seconds=3 * 3590).entry)
+    assert display.line().startswith("4/5 done, 0 running, about 0:59:")
