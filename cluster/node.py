@@ -60,7 +60,8 @@ def checked(options: NodeOptions) -> NodeOptions:
     head.require_same_versions()
     # A worker announces the address by which it reaches the head, and others cannot use loopback.
     host = head.nodes()[0].ip if is_loopback(head.host) else head.host
-    return replace(options, address=join_address(host, head.port))
+    own = options.host or _ip_towards(host, head.port)
+    return replace(options, address=join_address(host, head.port), host=own)
 
 
 def serve(options: NodeOptions, ready: Callable[[str], None]) -> None:
@@ -114,7 +115,7 @@ def _start(options: NodeOptions, folder: Path) -> Any:
 
     head = options.address is None
     parameters = RayParams(
-        node_ip_address=options.host or get_node_ip_address(options.address),
+        node_ip_address=options.host or get_node_ip_address(),
         gcs_address=options.address,
         gcs_server_port=options.port if head else None,
         num_cpus=usable_cpus() if options.cpus is None else options.cpus,
@@ -169,6 +170,17 @@ def _own_ip(host: str) -> str | None:
         ) from error
     # Debian maps a machine's own name to loopback, which is not what its user means by that name.
     return None if is_loopback(ip) and not is_loopback(host) else ip
+
+
+def _ip_towards(host: str, port: int) -> str:
+    try:
+        with socket.create_connection((host, port), 10) as line:
+            return line.getsockname()[0]
+    except OSError as error:
+        raise ClusterError(
+            f"The head calls itself {host}, where it does not answer ({error}). A worker needs a "
+            "direct route to it, not a tunnel."
+        ) from error
 
 
 def _require_free(host: str, port: int, flag: str) -> None:

@@ -87,5 +87,7 @@ if [[ $signal == USR1 ]] && ((status != 0)); then
   else
     echo "Requeued $most_requeues times already. Submit this script again to resume."
   fi
+elif ((status != 0)); then
+  echo "This job's Ray cluster has ended. To resume on a new one, submit this script again."
 fi
 exit "$status"

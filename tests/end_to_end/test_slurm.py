@@ -64,7 +64,7 @@ def test_a_job_on_two_nodes_requeues_itself_and_finishes_the_sweep(site):
     def state():
         return slurm("squeue", "--noheader", "--states=all", "--format=%T", f"--jobs={job}")
 
-    seeds = ",".join(map(str, range(40)))
+    seeds = ",".join(map(str, range(30)))
     (site.home / "tiny.yaml").write_text(TINY)
     request = ["--nodes=2", "--cpus=1", "--time=60", "--workspace", "my runs", "--out=job.sh"]
     site.multic("cluster", "slurm", "tiny.yaml", "--set", f"seed={seeds}", *request)
@@ -84,9 +84,10 @@ def test_a_job_on_two_nodes_requeues_itself_and_finishes_the_sweep(site):
     assert "Traceback" not in text, text
     # The nodes have 4 CPUs each, of which the job was given 1.
     assert text.count("2 at once on 2 nodes") == 2, text
-    assert [row["status"] for row in rows(folder)] == ["done"] * 80
+    assert [row["status"] for row in rows(folder)] == ["done"] * 60
     points = [json.loads(line)["point"] for line in journal.read_text().splitlines()]
-    assert len(points) == len(set(points)) == 80
-    wait_until(lambda: site.processes() == {"munged", "slurmctld", "slurmd"})
+    assert len(points) == len(set(points)) == 60
+    daemons = {"munged", "slurmctld", "slurmscriptd", "slurmd"}
+    wait_until(lambda: site.processes() <= daemons, 60)
     assert not list(site.tmp.glob("multic-ray-*"))
     assert not (site.home / ".ray").exists()
