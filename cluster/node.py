@@ -77,10 +77,11 @@ def serve(options: NodeOptions, ready: Callable[[str], None]) -> None:
         # Workers and jobs run in other folders.
         environment["RAY_AUTH_TOKEN_PATH"] = str(tokens.token_file().absolute())
     with variables(environment), scratch_folder() as folder:
-        node = None
+        node, ours = None, set()
         try:
             node = _start(options, folder)
-            with watched(descendants(), folder):
+            ours = descendants()  # now, as those whose parent dies drop out of the family
+            with watched(ours, folder):
                 ready(node.gcs_address)
                 while not (dead := node.dead_processes()):
                     time.sleep(1)
@@ -89,7 +90,7 @@ def serve(options: NodeOptions, ready: Callable[[str], None]) -> None:
         finally:
             for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
                 signal.signal(number, signal.SIG_IGN)
-            ours = descendants()
+            ours |= descendants()
             if node is not None:
                 # Gracefully, so that the head learns of it now rather than by a time-out.
                 node.kill_all_processes(check_alive=False, allow_graceful=True)
@@ -109,13 +110,14 @@ def announce(file: Path, address: str) -> None:
 
 
 def _start(options: NodeOptions, folder: Path) -> Any:
+    from ray._private import services
     from ray._private.node import Node
     from ray._private.parameter import RayParams
-    from ray._private.services import get_node_ip_address
 
+    ip = options.host or services.get_node_ip_address()
     head = options.address is None
     parameters = RayParams(
-        node_ip_address=options.host or get_node_ip_address(),
+        node_ip_address=ip,
         gcs_address=options.address,
         gcs_server_port=options.port if head else None,
         num_cpus=usable_cpus() if options.cpus is None else options.cpus,
@@ -129,8 +131,10 @@ def _start(options: NodeOptions, folder: Path) -> Any:
         include_log_monitor=False,  # type: ignore[arg-type]
         no_monitor=True,
     )
+    jobs = _jobs_api_only(folder) if options.jobs_port else patch.object(Node, "start_api_server")
     try:
-        with _jobs_api_only() if options.jobs_port else patch.object(Node, "start_api_server"):
+        # Ray would look the address up again, by the route to a public DNS server.
+        with jobs, patch.object(services, "get_node_ip_address", return_value=ip):
             return Node(parameters, head=head, shutdown_at_exit=False, spawn_reaper=True)
     except Exception as error:
         raise ClusterError(
@@ -140,7 +144,7 @@ def _start(options: NodeOptions, folder: Path) -> Any:
 
 
 @contextmanager
-def _jobs_api_only() -> Iterator[None]:
+def _jobs_api_only(folder: Path) -> Iterator[None]:
     """Of the dashboard, load only Ray Jobs and the list of nodes that it relies on.
 
     The rest is a process for each page, and a usage module that asks cloud metadata hosts where it
@@ -153,6 +157,8 @@ def _jobs_api_only() -> Iterator[None]:
     def start_lean(command: list[str], process_type: str, *args: Any, **kwargs: Any) -> Any:
         if process_type == ray_constants.PROCESS_TYPE_DASHBOARD:
             command = [*command, "--modules-to-load=JobHead,NodeHead"]
+            # It would leave a folder of its own in the shared one.
+            kwargs["env_updates"] = (kwargs.get("env_updates") or {}) | {"TMPDIR": str(folder)}
         return start(command, process_type, *args, **kwargs)
 
     with patch.object(services, "start_ray_process", start_lean):

@@ -1,6 +1,7 @@
 """A head and a worker on two test hosts, with no folder in common. The last test ends both."""
 
 import json
+import os
 import re
 import shutil
 import sys
@@ -32,7 +33,12 @@ def machines(tmp_path_factory):
         head.multic("cluster", "up", "--host", HEAD, "--jobs-host", HEAD, "--cpus=1")
         (worker.home / ".ray").mkdir()
         shutil.copy(head.home / ".ray" / "auth_token", worker.home / ".ray")
-        worker.multic("cluster", "up", "--address", ADDRESS, "--cpus=1", "--gpus=2")
+        old = worker.home / "site" / "networkx-0.1.dist-info"
+        old.mkdir(parents=True)
+        (old / "METADATA").write_text("Name: networkx\nVersion: 0.1\n")
+        path = os.pathsep.join([str(old.parent), str(SCIENCE.parent)])
+        join = ["cluster", "up", "--address", ADDRESS, "--cpus=1", "--gpus=2"]
+        worker.multic(*join, env={"PYTHONPATH": path})
         yield head, worker
 
 
@@ -51,6 +57,7 @@ def test_a_sweep_through_address_runs_on_both_nodes(machines):
     # From the checkout, whose path holds the stale code on the worker.
     output = head.multic(*run, "--address", ADDRESS, "--set=resources.gpus=0", cwd=SCIENCE.parent)
     assert "2 at once on 2 nodes" in output
+    assert f"version mismatch on worker ({WORKER}): networkx 0.1" in output
     trials = rows(head.home / "runs" / "tiny")
     assert [row["status"] for row in trials] == ["done"] * 4
     assert {row["host"] for row in trials} == {"head", "worker"}
@@ -138,6 +145,20 @@ def test_each_port_given_for_the_other_is_explained(machines):
     assert "8265 by default" in head.multic(*submit, status=2)
 
 
+def test_a_node_whose_ray_dies_leaves_nothing_behind(machines):
+    _, worker = machines
+    before = set(worker.pids())
+    node = worker.start(MULTIC, "cluster", "up", "--block", "--address", ADDRESS, "--cpus=0")
+    assert "has joined" in node.stdout.readline()
+    [raylet] = [
+        pid for pid, name in worker.pids().items() if name == "raylet" and pid not in before
+    ]
+    worker.run("kill", "-KILL", raylet)
+    assert "because Ray's raylet ended" in node.communicate(timeout=240)[1]
+    assert node.returncode == 2
+    assert not [name for pid, name in worker.pids().items() if pid not in before and "ray" in name]
+
+
 def test_down_leaves_nothing_behind(machines):
     head, worker = machines
     assert "Stopped a worker" in worker.multic("cluster", "down")
@@ -149,5 +170,5 @@ def test_down_leaves_nothing_behind(machines):
     assert "Stopped the head" in head.multic("cluster", "down")
     assert head.processes() == set()
     for machine in machines:
-        assert not list(machine.tmp.glob("*ray*"))
+        assert {path.name for path in machine.tmp.iterdir()} <= {"multic-cache-0"}
         assert not [path for path in (machine.home / ".local").rglob("*") if path.is_file()]

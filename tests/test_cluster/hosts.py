@@ -80,11 +80,14 @@ class Host:
     def multic(self, *arguments, **options):
         return self.run(MULTIC, *arguments, **options)
 
+    def pids(self):
+        """The name of each living process here."""
+        lines = self.run("ps", "-e", "-o", "stat=,pid=,comm=").splitlines()
+        return dict(line.split(None, 2)[1:] for line in lines if not line.startswith("Z"))
+
     def processes(self):
         """The names of what has been left running here."""
-        names = self.run("ps", "-e", "-o", "stat=,comm=").splitlines()
-        living = {line.split(None, 1)[1] for line in names if not line.startswith("Z")}
-        return living - {"bash", "sleep", "ps"}
+        return set(self.pids().values()) - {"bash", "sleep", "ps"}
 
 
 @contextmanager
