@@ -49,6 +49,7 @@ class Design:
         self.places = self.index(places)
         self.end_bins = self.index(delay_bins(remaining_times(cascades) / unit))
         self.sources = self.index(network.sources)
+        self.targets = self.index(network.targets)
 
     def index(self, array: np.ndarray) -> Tensor:
         return to_tensor(array, torch.int64, self.device)

@@ -11,7 +11,7 @@ from multic.errors import InputError
 from multic.network import Network
 from multic.settings import DataSettings
 from multic.simulation.networks import multilayer_network
-from multic.simulation.spreading import Spreading, spread
+from multic.simulation.spreading import Process, spread
 
 __all__ = ["Dataset", "simulate"]
 
@@ -35,14 +35,7 @@ def simulate(**axes: float | str) -> Dataset:
     network = multilayer_network(settings)
     if not network.n_edges:
         raise InputError("The network came out with no edges. Raise n_nodes or mu_in.")
-    how = Spreading(
-        gamma=settings.gamma,
-        epsilon_max=settings.epsilon_max,
-        horizon=settings.horizon,
-        delay=settings.delay,
-        position_decay=settings.position_decay,
-        background=settings.background,
-    )
     count = max(1, round(settings.ce_ratio * network.n_edges))
-    cascades, layers = spread(network, count, how, settings.data_seed)
+    horizons = np.full(count, settings.horizon)
+    cascades, layers = spread(network, horizons, Process.of(settings), settings.data_seed)
     return Dataset(cascades, network, layers)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from dataclasses import dataclass
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 from numba import njit
@@ -13,54 +12,72 @@ from numba import njit
 from multic.cascades import Cascades, numbered
 from multic.errors import InputError
 from multic.network import Network
-from multic.settings import MAX_EVENTS, Delay
+from multic.settings import MAX_EVENTS, DataSettings, Delay
 
-RECOVERY, CONSTANT, RAYLEIGH, POWER_LAW = range(4)  # the order of Delay
+RECOVERY, CONSTANT, RAYLEIGH, POWER_LAW, TABLE = range(5)  # in the order of Delay
 # Give up when fewer than one attempt in this many gets past its root.
 MAX_ATTEMPTS_PER_CASCADE = 1000
 
 
-@dataclass(frozen=True)
-class Spreading:
-    """How things spread. An edge's hazard is its rate × g(delay) / position_decay ** position.
+class Process(NamedTuple):
+    """How things spread. An edge's hazard is θ × its rate × g(delay) / position_decay ** position.
 
     Attributes:
-        delay: ``recovery`` (SIR: g is 1 until the source recovers at rate ``gamma``), ``constant``
-            (1), ``rayleigh`` (Δ) or ``power_law`` (1 / (1 + gamma Δ)).
-        background: activations for each cascade, on average, that come at a uniform time to a
-            uniform node and need no edge.
+        shape: g. It is 1 until the source recovers at rate ``gamma`` (RECOVERY, which is SIR), 1
+            (CONSTANT), Δ (RAYLEIGH), 1 / (1 + gamma Δ) (POWER_LAW), or given by ``integrals``.
+        integrals: ``[2, n]``, delays and the integral of g up to each, for shape TABLE.
+        background: ``[2, n]``, ages and the activations expected by each that need no edge.
+        frailty: the Gamma shape of θ, drawn for each activation with mean 1; θ is 1 where this is 0.
+        appeal: likewise, of each cascade's factor on the background.
+        roots, layers, popularity: cumulative shares: of the first nodes ``[N]``, of the main layers
+            ``[K]``, and of the nodes that the background reaches ``[N]``.
         min_size: smaller cascades are discarded.
-        layer_weights: each layer's share of the roots; equal when None.
-        root_weights: each node's share of the roots; equal when None.
     """
 
-    gamma: float = 2.0
-    epsilon_max: float = 0.0
-    horizon: float = 10.0
-    delay: Delay = "recovery"
-    position_decay: float = 1.0
-    background: float = 0.0
+    shape: int
+    gamma: float
+    position_decay: float
+    epsilon_max: float
+    background: np.ndarray
+    roots: np.ndarray
+    layers: np.ndarray
+    popularity: np.ndarray
     min_size: int = 2
-    layer_weights: np.ndarray | None = None
-    root_weights: np.ndarray | None = None
+    integrals: np.ndarray = np.zeros((2, 1))
+    frailty: float = 0.0
+    appeal: float = 0.0
+
+    @classmethod
+    def of(cls, settings: DataSettings) -> Process:
+        anyone = cumulative(np.ones(settings.n_nodes))
+        return cls(
+            shape=get_args(Delay).index(settings.delay),
+            gamma=settings.gamma,
+            position_decay=settings.position_decay,
+            epsilon_max=settings.epsilon_max,
+            background=np.array([[0, settings.horizon], [0, settings.background]]),
+            roots=anyone,
+            layers=cumulative(np.ones(settings.n_layers)),
+            popularity=anyone,
+        )
 
 
-def spread(network: Network, count: int, how: Spreading, seed: int) -> tuple[Cascades, np.ndarray]:
-    """``count`` cascades and the main layer of each. Fewer are a prefix of more."""
+def cumulative(weights: np.ndarray) -> np.ndarray:
+    totals = np.cumsum(weights, dtype=np.float64)
+    return totals / totals[-1]
+
+
+def spread(
+    network: Network, horizons: np.ndarray, process: Process, seed: int
+) -> tuple[Cascades, np.ndarray]:
+    """A cascade for each of the ``horizons``, and its main layer. Fewer are a prefix of more."""
+    first_edge = np.searchsorted(network.sources, np.arange(network.n_nodes + 1))
     offsets, nodes, times, layers = _spread(
-        np.searchsorted(network.sources, np.arange(network.n_nodes + 1)),
+        first_edge,
         network.targets,
-        network.rates,
-        _cumulative(how.root_weights, network.n_nodes),
-        _cumulative(how.layer_weights, network.n_layers),
-        count,
-        how.min_size,
-        get_args(Delay).index(how.delay),
-        float(how.gamma),
-        float(how.epsilon_max),
-        float(how.horizon),
-        float(how.position_decay),
-        float(how.background),
+        np.ascontiguousarray(network.rates),
+        horizons,
+        process,
         np.random.default_rng(seed),
     )
     if len(nodes) > MAX_EVENTS:
@@ -68,19 +85,13 @@ def spread(network: Network, count: int, how: Spreading, seed: int) -> tuple[Cas
             f"These cascades would hold more than {MAX_EVENTS:,} activations, which is the limit. "
             "Lower ce_ratio or horizon, or raise gamma."
         )
-    if len(layers) < count:
+    if len(layers) < len(horizons):
         raise InputError(
             f"Almost nothing spreads: fewer than 1 in {MAX_ATTEMPTS_PER_CASCADE} cascades gets "
             "past its first node. Lower gamma, or raise mu_in or horizon."
         )
-    horizons = np.full(count, float(how.horizon))
-    names = numbered(network.n_nodes), numbered(count)
+    names = numbered(network.n_nodes), numbered(len(horizons))
     return Cascades(offsets, nodes, times, horizons, *names), layers
-
-
-def _cumulative(weights: np.ndarray | None, count: int) -> np.ndarray:
-    totals = np.cumsum(np.ones(count) if weights is None else weights, dtype=np.float64)
-    return totals / totals[-1]
 
 
 @njit(cache=True)
@@ -94,23 +105,33 @@ def _delay(shape: int, gamma: float, exposure: float) -> float:
 
 
 @njit(cache=True)
+def _look_up(value: float, known: np.ndarray, wanted: np.ndarray) -> float:
+    """Linear interpolation in a table that starts at 0; infinite past its end."""
+    above = np.searchsorted(known, value)
+    if above == 0 or above == len(known):
+        return math.inf if above else 0.0
+    share = (value - known[above - 1]) / (known[above] - known[above - 1])
+    return wanted[above - 1] + share * (wanted[above] - wanted[above - 1])
+
+
+@njit(cache=True)
+def _pick(shares: np.ndarray, random: np.random.Generator) -> int:
+    return int(np.searchsorted(shares, random.random(), side="right"))
+
+
+@njit(cache=True)
 def _spread(
     first_edge: np.ndarray,
     targets: np.ndarray,
     rates: np.ndarray,
-    root_shares: np.ndarray,
-    layer_shares: np.ndarray,
-    count: int,
-    min_size: int,
-    shape: int,
-    gamma: float,
-    epsilon_max: float,
-    horizon: float,
-    position_decay: float,
-    background: float,
+    horizons: np.ndarray,
+    process: Process,
     random: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    n_nodes, n_layers = len(root_shares), len(layer_shares)
+    count, n_nodes, n_layers = len(horizons), len(process.roots), len(process.layers)
+    shape, gamma, frailty = process.shape, process.gamma, process.frailty
+    ages, expected = process.background[0], process.background[1]
+    delays, integrals = process.integrals[0], process.integrals[1]
     total_rates = rates.sum(axis=1)
     offsets = np.zeros(count + 1, np.int64)
     layers = np.empty(count, np.int64)
@@ -126,12 +147,16 @@ def _spread(
         start = end = offsets[done]
         if start + n_nodes > len(nodes):
             nodes, times = np.concatenate((nodes, nodes)), np.concatenate((times, times))
-        layer = np.searchsorted(layer_shares, random.random(), side="right")
-        mixing = epsilon_max * random.random() if n_layers > 1 else 0.0
+        layer, horizon = _pick(process.layers, random), horizons[done]
+        mixing = process.epsilon_max * random.random() if n_layers > 1 else 0.0
         other = mixing / max(n_layers - 1, 1)
-        queue.append((0.0, np.searchsorted(root_shares, random.random(), side="right")))
-        for _ in range(random.poisson(background) if background else 0):
-            heapq.heappush(queue, (horizon * random.random(), int(n_nodes * random.random())))
+        queue.append((0.0, _pick(process.roots, random)))
+        if expected[-1] > 0:
+            by_horizon = _look_up(horizon, ages, expected)
+            appeal = random.gamma(process.appeal, 1 / process.appeal) if process.appeal else 1.0
+            for _ in range(random.poisson(appeal * by_horizon)):
+                age = _look_up(by_horizon * random.random(), expected, ages)
+                heapq.heappush(queue, (age, _pick(process.popularity, random)))
         strength = 1.0
         while queue:
             now, node = heapq.heappop(queue)
@@ -144,16 +169,21 @@ def _spread(
             period = horizon - now
             if shape == RECOVERY and gamma > 0:
                 period = min(period, random.standard_exponential() / gamma)
+            factor = strength * random.gamma(frailty, 1 / frailty) if frailty else strength
             for edge in range(first_edge[node], first_edge[node + 1]):
                 own = rates[edge, layer]
-                rate = strength * ((1 - mixing) * own + other * (total_rates[edge] - own))
+                rate = factor * ((1 - mixing) * own + other * (total_rates[edge] - own))
                 if rate > 0 and reached_in[targets[edge]] != attempt:
-                    delay = _delay(shape, gamma, random.standard_exponential() / rate)
+                    exposure = random.standard_exponential() / rate
+                    if shape == TABLE:
+                        delay = _look_up(exposure, integrals, delays)
+                    else:
+                        delay = _delay(shape, gamma, exposure)
                     if delay < period:
                         heapq.heappush(queue, (now + delay, np.int64(targets[edge])))
-            strength /= position_decay
+            strength /= process.position_decay
         attempt += 1
-        if end - start >= min_size:
+        if end - start >= process.min_size:
             layers[done] = layer
             done += 1
             offsets[done] = end

@@ -19,6 +19,8 @@ MAX_ITERATIONS = 40
 # Another layer must add this much to the bound for each event: with enough data, a layer that only
 # mends the shape of the delays would otherwise always be worth having.
 MIN_GAIN = 0.002
+# Nor does a layer count that holds less than this share of the cascades.
+MIN_SHARE = 0.005
 
 
 def fit_layers(
@@ -37,11 +39,12 @@ def fit_layers(
             count = len(bounds) + 1
             rival = _race(settings, single, count, random, even)
             bounds[count] = rival.bounds[-1]
-            if bounds[count] - best.bounds[-1] > margin * (count - len(best.counts)):
+            gain = (bounds[count] - best.bounds[-1]) / (count - len(best.counts))
+            if gain > margin and float(rival.memberships.mean(dim=1).min()) > MIN_SHARE:
                 best = rival
     else:
         best = _race(settings, single, settings.layers, random, even)
-    best.on_step = settings.reporter(f"Refining {len(best.counts)} layers")
+    best.on_step = settings.reporter(f"Refining K = {len(best.counts)}")
     return best.loosen(16, even=even).run(MAX_ITERATIONS), bounds
 
 
@@ -50,14 +53,14 @@ def _race(
 ) -> Posterior:
     """The start whose bound is highest after a few iterations."""
 
-    def attempt(projections: np.ndarray | None) -> Posterior:
+    def attempt(guess: np.ndarray | None) -> Posterior:
         fit = copy.copy(single)
-        fit.on_step = settings.reporter(f"Trying {count} layers")
-        if projections is not None:
-            fit = fit.split(single.observed.real(starts.memberships(projections, count, random)))
+        fit.on_step = settings.reporter(f"Trying K = {count}")
+        if guess is not None:
+            fit = fit.split(single.observed.real(guess))
         return fit.loosen(8, even=even).run(3)
 
     if count == 1:
         return attempt(None)
-    guesses = starts.co_use(single, count, random), starts.residual(single, count - 1, random)
+    guesses = starts.rivalry(single, count, random), starts.residual(single, count, random)
     return max(map(attempt, guesses), key=lambda fit: fit.bounds[-1])

@@ -45,20 +45,27 @@ class Frame:
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """What all layers share: the kernel, the frailty's shape ν, the background's step heights."""
+    """What all layers share.
+
+    Attributes:
+        frailty: the Gamma shape ν of an activation's factor θ on its out-edges.
+        heights: ``[B]``, the background's step function.
+        appeal: the Gamma shape μ of a cascade's factor η on the background.
+    """
 
     kernel: Kernel
     frailty: float
     heights: np.ndarray
+    appeal: float
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        values = vars(self.kernel) | {"frailty": self.frailty, "heights": self.heights}
+        values = vars(self.kernel) | {k: v for k, v in vars(self).items() if k != "kernel"}
         return {name: np.asarray(value) for name, value in values.items()}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Dynamics:
         kernel = Kernel(str(arrays["shape"]), float(arrays["fading"]), float(arrays["log_decay"]))
-        return cls(kernel, float(arrays["frailty"]), arrays["heights"])
+        return cls(kernel, float(arrays["frailty"]), arrays["heights"], float(arrays["appeal"]))
 
 
 @dataclass(eq=False)
@@ -70,6 +77,8 @@ class Explanation:
         children: ``[A]``, each activation's expected number of children (n).
         loads: ``[A]``, the cumulative hazard that it puts on others (Λ).
         totals: ``[A]``, the hazard that it came under, background included.
+        unprompted: ``[A]``, its probability of coming from the background.
+        strays: ``[C]``, the sum of those in each cascade.
         log_likelihoods: ``[C]``, a lower bound for each cascade.
     """
 
@@ -77,6 +86,8 @@ class Explanation:
     children: list[Tensor] = field(default_factory=list)
     loads: list[Tensor] = field(default_factory=list)
     totals: list[Tensor] = field(default_factory=list)
+    unprompted: list[Tensor] = field(default_factory=list)
+    strays: list[Tensor] = field(default_factory=list)
     log_likelihoods: list[Tensor] = field(default_factory=list)
 
     def select(self, layers: list[int]) -> Explanation:
@@ -95,6 +106,7 @@ class Observed(Design):
             cascades = with_lone_roots(cascades, frame.lone_horizon)
         super().__init__(cascades, network, frame.unit, device)
         self.first = self.places == 0
+        self._given = self.first.double()
         self.steps = self.index(frame.background.steps(cascades))
         self.popularity = self.real(frame.background.shares(cascades))
         self.idle = self.real(frame.background.exposures(cascades)).div_(frame.unit)
@@ -112,10 +124,9 @@ class Observed(Design):
             self.use(dynamics.kernel)
         if before is None or before.heights is not dynamics.heights:
             heights = self.real(dynamics.heights)
-            hazards = take(heights, self.steps).mul_(self.popularity).clamp_min_(TINY)
-            # A first adopter needs no explanation: with a hazard of one, it has no log term.
-            self.background = hazards.masked_fill_(self.first, 1)
-            self.survival = -(self.idle @ heights)
+            self.background = take(heights, self.steps).mul_(self.popularity).clamp_min_(TINY)
+            self.background.masked_fill_(self.first, 0)
+            self.background_loads = self.idle @ heights
 
     def explain(
         self,
@@ -134,19 +145,26 @@ class Observed(Design):
         result = Explanation()
         for layer, strength in enumerate(strengths):
             loads = self.loads(rates[layer]).clamp_min_(0)
-            if not previous.children:
-                children = self.per_parent(self.attribute(strength.clone(), self.background)[0])
+            if previous.children:
+                children, strays = previous.children[layer], previous.strays[layer]
             else:
-                children = previous.children[layer]
+                shares, totals = self.attribute(strength.clone(), self.background + self._given)
+                children, strays = (
+                    self.per_parent(shares),
+                    self.per_cascade(self.background / totals),
+                )
             factors, terms = frailty.expectations(dynamics.frailty, children, loads)
+            appeals, quiet = frailty.expectations(dynamics.appeal, strays, self.background_loads)
+            background = take(appeals, self.owners).mul_(self.background)
+            # A first adopter needs no explanation: with a hazard of one, it has no log term.
             shares, totals = self.attribute(
-                take(factors, self.parents).mul_(strength), self.background
+                take(factors, self.parents).mul_(strength), background + self._given
             )
             result.shares.append(shares)
             result.children.append(self.per_parent(shares))
             result.loads.append(loads)
             result.totals.append(totals)
-            result.log_likelihoods.append(
-                self.per_cascade(terms.add_(totals.log())) + self.survival
-            )
+            result.unprompted.append(background.div_(totals))
+            result.strays.append(self.per_cascade(result.unprompted[-1]))
+            result.log_likelihoods.append(self.per_cascade(terms.add_(totals.log())).add_(quiet))
         return result

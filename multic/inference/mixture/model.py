@@ -61,13 +61,27 @@ class Model:
     def of(cls, posterior: Posterior, edges: Network, node_names: np.ndarray) -> Model:
         """The posterior means, with a background raised to allow for edges not yet seen.
 
-        New cascades use unseen edges about as often as the old ones used an edge just once.
+        New cascades use unseen edges about as often as the old ones used an edge just once, and
+        such an edge is used again only as far as others were used twice (Good and Turing).
         """
-        observed, dynamics = posterior.observed, posterior.dynamics
-        once = take(posterior.counts.sum(dim=0) < 1.5, observed.edges)
-        novel = observed.per_child(torch.stack(posterior.transmissions()).sum(dim=0) * once)
+        observed, dynamics, used = (
+            posterior.observed,
+            posterior.dynamics,
+            posterior.counts.sum(dim=0),
+        )
+        once, twice = (int((used.round() == times).sum()) for times in (1, 2))
+        discount = 1 - min((2 * twice + 1) / (once + 1), 1)
+        # One more trial of typical length, and a failed one, tames an edge that fired at once.
+        trials = observed.out_rates(torch.ones_like(used)) @ take(
+            posterior.weights.sum(dim=0), observed.owners
+        )
+        exposure = posterior.prior_rate + posterior.exposure
+        caution = exposure / (exposure + posterior.exposure.sum() / trials.clamp_min(1))
+        rates = posterior.rates * caution * (1 - discount / used.clamp_min(1))
+        sent = torch.stack(posterior.transmissions()).sum(dim=0)
+        novel = observed.per_child(sent * take(used < 1.5, observed.edges))
         heights = dynamics.heights + observed.heights_for(novel + 1 / observed.n_real_events)
-        network = replace(edges, rates=to_numpy(posterior.rates).T)
+        network = replace(edges, rates=to_numpy(rates).T)
         weights = to_numpy(posterior.layer_weights)
         return cls(node_names, network, weights, observed.frame, replace(dynamics, heights=heights))
 
@@ -185,7 +199,7 @@ class Model:
             and background.starts.shape == (len(dynamics.heights),) == dynamics.heights.shape
             and background.starts[0] == 0
             and kernel.shape in SHAPES
-            and min(frame.unit, kernel.fading, dynamics.frailty) > 0
+            and min(frame.unit, kernel.fading, dynamics.frailty, dynamics.appeal) > 0
         )
         return cls(names, network, weights, frame, dynamics, header["time_unit"])
 

@@ -37,6 +37,9 @@ def read_out(posterior: Posterior) -> tuple[np.ndarray, np.ndarray, dict[str, fl
         **({shape.parameter: fading / unit} if shape.parameter else {}),
         "position_decay": math.exp(kernel.log_decay),
         "frailty_shape": dynamics.frailty,
+    }
+    # With no edges there was nothing to learn those from.
+    parameters = (parameters if selected.any() else {}) | {
         "background_share": max(1 - sent / followers, 0.0),
         "one_node_cascades": "discarded" if observed.frame.lone_horizon else "kept",
         "evidence_bound": posterior.bounds[-1] - followers * math.log(unit),

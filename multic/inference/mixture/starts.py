@@ -1,6 +1,6 @@
-"""First guesses of the cascades' layers, from eigenvectors of edge × edge matrices.
+"""First guesses of the cascades' layers, from how the edges fire together.
 
-Random starts freeze into patches of the network whose labels disagree; an eigenvector is global.
+Random starts freeze into patches of the network whose labels disagree; these two are global.
 """
 
 from __future__ import annotations
@@ -10,52 +10,79 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-import scipy.sparse
 import torch
+from scipy.sparse import csr_array
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 from scipy.special import softmax
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
-from multic.inference.design import take
+from multic.inference.design import TINY, gather, take
 from multic.inference.mixture import frailty
+from multic.inference.mixture.colouring import colour, without_diagonal
 from multic.inference.mixture.variational import Posterior
 from multic.inference.tensors import to_numpy
 
 # Added to each degree, as a share of the mean, so that no eigenvector settles on a few edges.
 REGULARISER = 0.3
-SURE = 0.7
-# Only the first edges of a cascade are paired, so that a huge one does not cost its square.
-MAX_EDGES_PER_CASCADE = 40
+# Firing together once outweighs this many times of failing to.
+TOGETHER_WEIGHT = 6.0
+# Only a node's busiest out-edges are paired, so that a hub does not cost its square.
+MAX_EDGES_PER_NODE = 64
 KMEANS_SAMPLE = 10_000
 SHARPNESS = 3.0
 
 
-def co_use(single: Posterior, count: int, random: np.random.Generator) -> np.ndarray:
-    """``[C, count]``: cascades projected on groups of edges that transmit in the same cascades.
+def rivalry(single: Posterior, n_layers: int, random: np.random.Generator) -> np.ndarray:
+    """π ``[K, C]`` from a colouring of the edges, by whether those that meet fire together.
 
-    This tells layers apart when they have different edges.
+    This tells layers apart when they have different edges. Each time that two edges at a node fired
+    together is a reason to colour them alike, and each time that they would have, were they on one
+    layer, is a reason not to. The second kind of evidence is what joins up sparse data.
     """
     observed = single.observed
-    sure = single.explanation.shares[0] > SURE
-    owners, edges = to_numpy(observed.pair_owners[sure]), to_numpy(observed.edges[sure])
+    sure = single.explanation.shares[0] > 0.5
+    parents, children, edges, owners = (
+        to_numpy(index[sure])
+        for index in (observed.parents, observed.children, observed.edges, observed.pair_owners)
+    )
+    sources, every = to_numpy(observed.sources), np.arange(observed.n_edges)
+    busy = np.zeros(observed.n_edges, dtype=bool)
+    busiest_first = np.lexsort((-to_numpy(single.counts[0]), sources))
+    busy[busiest_first] = every - sources.searchsorted(sources) < MAX_EDGES_PER_NODE
 
-    def incidence(rows: np.ndarray | slice) -> scipy.sparse.csr_array:
-        entries = np.ones(len(owners), np.float32)[rows], (owners[rows], edges[rows])
-        return scipy.sparse.csr_array(entries, (observed.n_real, observed.n_edges))
+    def matrix(values: np.ndarray, rows: np.ndarray, columns: np.ndarray, height: int) -> csr_array:
+        some = values > 0
+        return csr_array((values[some], (rows[some], columns[some])), (height, observed.n_edges))
 
-    early = incidence(np.arange(len(owners)) - owners.searchsorted(owners) < MAX_EDGES_PER_CASCADE)
-    together = (early.T @ early).tocoo()
-    together.data = np.log1p(together.data) * (together.row != together.col)
-    together = together.tocsr().astype(np.float64)
-    scale = _normaliser(together.sum(axis=1))
-    vectors = _leading(lambda v: scale * (together @ (scale * v)), len(scale), count, random)
-    return incidence(slice(None)) @ vectors
+    def met(came: np.ndarray, left: np.ndarray, height: int) -> csr_array:
+        # Out-edges count half, as each pair of them is met from both sides.
+        arrivals = matrix(np.ones(len(edges)), came, edges, height)
+        return arrivals + matrix(0.5 * busy[edges], left, edges, height)
+
+    # An edge's chance of firing on its own layer, which sees 1 / K of its source's activations.
+    weights = take(single.weights[0], observed.owners)
+    reach = gather(weights * observed.reach, observed.nodes, observed.n_nodes)
+    reach /= gather(weights, observed.nodes, observed.n_nodes) + TINY
+    odds = n_layers * to_numpy(single.rates[0] * take(reach, observed.sources))
+    chances = matrix(busy * odds / (1 + odds), sources, every, observed.n_nodes)
+
+    nodes, fired = (
+        to_numpy(observed.nodes),
+        matrix(1.0 * busy[edges], parents, edges, observed.n_events),
+    )
+    together = met(children, parents, observed.n_events).T @ fired
+    expected = met(nodes[children], nodes[parents], observed.n_nodes).T @ chances
+    links = TOGETHER_WEIGHT * together - expected
+    colours = colour(without_diagonal(links + links.T), n_layers, random)
+    votes = np.zeros((n_layers, observed.n_real))
+    np.add.at(votes, (colours[edges], owners), 1)
+    return softmax(SHARPNESS * votes, axis=0)
 
 
-def residual(single: Posterior, count: int, random: np.random.Generator) -> np.ndarray:
-    """``[C, count]``: cascades projected on patterns of edges that exceed their rates together.
+def residual(single: Posterior, n_layers: int, random: np.random.Generator) -> np.ndarray:
+    """π ``[K, C]`` from the eigenvectors of which edges exceed their rates together.
 
     This tells layers apart when they share edges. With R the cascade × edge matrix of transmissions
     less expected ones, the matrix is RᵀR without the products between edges of one source, which
@@ -80,13 +107,13 @@ def residual(single: Posterior, count: int, random: np.random.Generator) -> np.n
         sent = observed.per_edge(take(rest, observed.parents).mul_(shares))
         return scale * to_numpy(sent - rates * observed.exposures(pressure * rest))
 
-    vectors = _leading(apply, observed.n_edges, count, random)
+    vectors = _leading(apply, observed.n_edges, n_layers - 1, random)
     columns = [observed.per_cascade(surprises(vector)) for vector in vectors.T]
-    return to_numpy(torch.stack(columns, dim=1))[: observed.n_real]
+    return _clustered(to_numpy(torch.stack(columns, dim=1))[: observed.n_real], n_layers, random)
 
 
-def memberships(projections: np.ndarray, n_layers: int, random: np.random.Generator) -> np.ndarray:
-    """π ``[K, C]`` by k-means on the projections' directions; a short projection stays undecided."""
+def _clustered(projections: np.ndarray, n_layers: int, random: np.random.Generator) -> np.ndarray:
+    """π by k-means on the cascades' directions; a short projection stays undecided."""
     lengths = np.linalg.norm(projections, axis=1, keepdims=True) + 1e-300
     directions = projections / lengths
     sample = random.permutation(len(lengths))[:KMEANS_SAMPLE]

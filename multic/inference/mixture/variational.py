@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from multic.inference.design import TINY, gather, take
 from multic.inference.mixture import frailty
 from multic.inference.mixture.likelihood import MIN_IDLE, Dynamics, Explanation, Observed
 from multic.inference.mixture.truncation import EVEN, EVENNESS_LIMITS, MAX_MISSING, Roots
-from multic.inference.search import improve_jointly
+from multic.inference.search import improve, improve_jointly
 from multic.inference.tensors import to_numpy
 
 # The shape of the Gamma prior on a rate: most of its mass is at practically zero.
@@ -24,6 +24,8 @@ SPARSITY = 0.05
 TOLERANCE = 2e-5
 # The kernel and ν cost more than the rest to update, and move less.
 LEARN_EVERY = 4
+# The transmissions granted to an edge that only the cascade left out has used.
+UNVOUCHED = 0.03
 
 
 class Posterior:
@@ -120,11 +122,7 @@ class Posterior:
         shape, rate = SPARSITY + self.counts, self.prior_rate + self.exposure
         digammas = shape.digamma()
         if leave_one_out:
-            strengths = (
-                take(shape[layer], observed.edges).sub_(own).clamp_min_(SPARSITY)
-                / take(rate[layer], observed.edges)
-                for layer, own in enumerate(self.transmissions())
-            )
+            strengths = self._left_out(rate)
         else:
             strengths = (take(row, observed.edges) for row in digammas.exp() / rate)
         self.explanation = observed.explain(
@@ -146,13 +144,32 @@ class Posterior:
         self.bounds.append(bound - self.dynamics.kernel.cost(observed.n_real_events))
         self.on_step()
 
+    def _left_out(self, rate: Tensor) -> Iterator[Tensor]:
+        """Each pair's rate on each layer, as the other cascades have it.
+
+        An edge that nothing else vouches for leans to the layers on which its ends have others.
+        """
+        observed, present = self.observed, self.counts.clamp_max(1)
+        leaning = torch.ones_like(present)
+        for ends in (observed.sources, observed.targets):
+            degrees = torch.stack(
+                [take(gather(row, ends, observed.n_nodes), ends) for row in present]
+            )
+            leaning *= degrees - present + 1
+        floors = UNVOUCHED * leaning / leaning.mean(dim=0)
+        for layer, own in enumerate(self.transmissions()):
+            others = take(self.counts[layer], observed.edges).sub_(own).clamp_min_(0)
+            yield others.add_(take(floors[layer], observed.edges)) / take(
+                rate[layer], observed.edges
+            )
+
     def _lone_roots(self, shape: float, scale: float) -> np.ndarray:
         """``[K, N]``: the probability that a node's cascade is on a layer and does not spread."""
         observed = self.observed
         loads = torch.stack([row[observed.n_real_events :] for row in self.explanation.loads])
-        quiet = (loads * (scale / shape)).log1p_().mul_(-shape) + observed.survival[
-            observed.n_real :
-        ]
+        quiet = (loads * (scale / shape)).log1p_().mul_(-shape)
+        appeal = self.dynamics.appeal
+        quiet -= appeal * (observed.background_loads[observed.n_real :] / appeal).log1p_()
         return to_numpy(quiet.exp_() * self.layer_weights[:, None])
 
     def _expect_missing(self, lone: np.ndarray) -> float:
@@ -212,19 +229,27 @@ class Posterior:
             self._learn_kernel(pressures, torch.stack(transmissions).sum(dim=0))
         self.counts = torch.stack([observed.per_edge(sent) for sent in transmissions])
 
-        unprompted = _weighted_sum(weights, [total.reciprocal() for total in explanation.totals])
-        unprompted.mul_(observed.background).masked_fill_(observed.first, 0)
-        events = gather(unprompted, observed.steps, observed.idle.shape[1])
-        idle = (self.weights.sum(dim=0) @ observed.idle).clamp_min_(MIN_IDLE)
-        self.dynamics = replace(self.dynamics, heights=to_numpy(events / idle))
+        self._fit_background(weights, learn=learn)
         observed.adopt(self.dynamics)
-
         self.exposure = torch.stack([observed.exposures(pressure) for pressure in pressures])
         self.exposure.clamp_min_(0)
         if observed.n_edges:
             self.prior_rate = SPARSITY / float(self.rates.mean())
         totals = self.weights.sum(dim=1).clamp_min_(TINY)
         self.layer_weights = totals / totals.sum()
+
+    def _fit_background(self, weights: list[Tensor], *, learn: bool) -> None:
+        observed, explanation, appeal = self.observed, self.explanation, self.dynamics.appeal
+        strays = torch.stack(explanation.strays)
+        loads = observed.background_loads.expand_as(strays)
+        unprompted = _weighted_sum(weights, explanation.unprompted)
+        events = gather(unprompted, observed.steps, observed.idle.shape[1])
+        if learn and float(events.sum()) > 1:
+            likelihood = frailty.marginal(self.weights.flatten(), strays.flatten(), loads.flatten())
+            appeal = improve(lambda shape: likelihood(shape, 1), appeal, frailty.LIMITS)
+        pressure = frailty.means(appeal, strays, loads).mul_(self.weights).sum(dim=0)
+        heights = events / (pressure @ observed.idle).clamp_min_(MIN_IDLE)
+        self.dynamics = replace(self.dynamics, heights=to_numpy(heights), appeal=appeal)
 
     def transmissions(self) -> list[Tensor]:
         """For each layer, each pair's probability of being a transmission on that layer."""
