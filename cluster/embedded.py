@@ -10,7 +10,7 @@ from unittest.mock import DEFAULT, patch
 from cluster.allocation import OBJECT_STORE_BYTES, usable_cpus, usable_gpus
 from cluster.environment import QUIET, neutral_directory, variables
 from cluster.errors import ClusterError
-from cluster.processes import descendants, end
+from cluster.processes import children_deaf_to_sigterm, descendants, end
 from cluster.scratch import scratch_folder
 from cluster.watchdog import watched
 
@@ -66,7 +66,7 @@ def _start(folder: Path) -> None:
         Node, start_api_server=DEFAULT, start_monitor=DEFAULT, start_log_monitor=DEFAULT
     )
     try:
-        with loopback, lean, neutral_directory():
+        with loopback, lean, neutral_directory(), children_deaf_to_sigterm():
             ray.init(
                 address="local",
                 num_cpus=usable_cpus(),

@@ -11,7 +11,7 @@ import socket
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -22,9 +22,12 @@ from cluster.allocation import OBJECT_STORE_BYTES, usable_cpus, usable_gpus
 from cluster.environment import QUIET, variables
 from cluster.errors import ClusterError
 from cluster.head import Head, is_loopback, join_address
-from cluster.processes import descendants, end
+from cluster.processes import children_deaf_to_sigterm, descendants, end
 from cluster.scratch import scratch_folder
 from cluster.watchdog import watched
+
+# By default, SLURM's SIGKILL comes 30 s after its SIGTERM.
+_DRIVER_GRACE_S = 25
 
 
 @dataclass(frozen=True)
@@ -76,10 +79,13 @@ def serve(options: NodeOptions, ready: Callable[[str], None]) -> None:
     if os.environ.get("RAY_AUTH_TOKEN_PATH"):
         # Workers and jobs run in other folders.
         environment["RAY_AUTH_TOKEN_PATH"] = str(tokens.token_file().absolute())
+    # Not with Ray Jobs, whose jobs would inherit the deafness, and are stopped by SIGTERM.
+    outlasts_drivers = options.address is None and not options.jobs_port
     with variables(environment), scratch_folder() as folder:
         node, ours = None, set()
         try:
-            node = _start(options, folder)
+            with children_deaf_to_sigterm() if outlasts_drivers else nullcontext():
+                node = _start(options, folder)
             ours = descendants()  # now, as those whose parent dies drop out of the family
             with watched(ours, folder):
                 ready(node.gcs_address)
@@ -91,7 +97,9 @@ def serve(options: NodeOptions, ready: Callable[[str], None]) -> None:
             for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
                 signal.signal(number, signal.SIG_IGN)
             ours |= descendants()
-            if node is not None:
+            if node is not None and outlasts_drivers:
+                _wait_for_drivers(node)
+            elif node is not None:
                 # Gracefully, so that the head learns of it now rather than by a time-out.
                 node.kill_all_processes(check_alive=False, allow_graceful=True)
             end(ours)
@@ -141,6 +149,21 @@ def _start(options: NodeOptions, folder: Path) -> Any:
             f"Ray did not start: {error}\nCheck that {folder.parent} has free space and, for a "
             "worker, that it and the head can reach each other on any port."
         ) from error
+
+
+def _wait_for_drivers(node: Any) -> None:
+    """Give a sweep that was signalled along with this head the time to stop."""
+    from ray.exceptions import RayError
+
+    deadline = time.monotonic() + _DRIVER_GRACE_S
+    with suppress(RayError):
+        while time.monotonic() < deadline and not node.dead_processes():
+            jobs = node.get_gcs_client().get_all_job_info(
+                skip_submission_job_info_field=True, skip_is_running_tasks_field=True, timeout=5
+            )
+            if all(job.is_dead for job in jobs.values()):
+                return
+            time.sleep(0.2)
 
 
 @contextmanager

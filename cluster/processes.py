@@ -1,10 +1,26 @@
 """Ending processes by identity. `ray stop` goes by name, and so ends other people's Ray too."""
 
+import signal
 import time
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 
 import psutil
+
+
+@contextmanager
+def children_deaf_to_sigterm() -> Iterator[None]:
+    """Processes started in this block, and theirs, never see SIGTERM.
+
+    SLURM signals all of a job's processes at once. Were Ray to obey, the driver's orderly stop
+    would wait on it until SLURM's SIGKILL. The mask is inherited, and holds whatever handler a
+    program installs.
+    """
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def descendants(process: psutil.Process | None = None) -> set[psutil.Process]:

@@ -10,15 +10,16 @@ export MULTIC_SAME_INSTALLATION=1 PYTHONUNBUFFERED=1
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 printf '%s' "$spec" >"$scratch/spec.yaml"
-steps=()
+nodes=()
 task=''
 signal=''
 
 stop_nodes() {
-  # This reaches the nodes and not this script. Killing srun would give them no time to tidy up.
+  # This reaches the workers and not this script. Killing srun would give them no time to tidy up.
   scancel --signal=TERM "$SLURM_JOB_ID" 2>/dev/null || true
+  kill -TERM "${nodes[0]}" 2>/dev/null || true
   local deadline=$((SECONDS + 20))
-  while kill -0 "${steps[@]}" 2>/dev/null && ((SECONDS < deadline)); do
+  while kill -0 "${nodes[@]}" 2>/dev/null && ((SECONDS < deadline)); do
     sleep 0.2
   done
 }
@@ -40,21 +41,14 @@ run() {
   done
 }
 
-start_nodes() {
-  local count=$1 where=$2
-  shift 2
-  srun --nodes="$count" --ntasks="$count" "$where" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
-    --overlap --export=ALL --kill-on-bad-exit=0 --wait=0 \
-    "${multic[@]}" cluster up --block "$@" &
-  steps+=($!)
-}
-
 sweep() {
-  # The head shares this node with the driver, and takes a free port: others may run Ray here too.
-  start_nodes 1 --nodelist="$SLURMD_NODENAME" --host "${MULTIC_HEAD_HOST:-$(hostname)}" \
-    --port 0 --jobs-port 0 --address-file "$scratch/address"
+  # The head takes a free port, as others may run Ray here too. It is no job step, because srun
+  # meets SIGTERM by killing its step, and the driver needs the head in order to stop.
+  "${multic[@]}" cluster up --block --host "${MULTIC_HEAD_HOST:-$(hostname)}" \
+    --port 0 --jobs-port 0 --address-file "$scratch/address" &
+  nodes+=($!)
   until [[ -s $scratch/address ]]; do
-    if ! kill -0 "${steps[0]}" 2>/dev/null; then
+    if ! kill -0 "${nodes[0]}" 2>/dev/null; then
       echo "Ray's head did not start; the reason is above." >&2
       return 2
     fi
@@ -64,7 +58,11 @@ sweep() {
   address=$(<"$scratch/address")
 
   if ((SLURM_JOB_NUM_NODES > 1)); then
-    start_nodes $((SLURM_JOB_NUM_NODES - 1)) --exclude="$SLURMD_NODENAME" --address "$address"
+    local workers=$((SLURM_JOB_NUM_NODES - 1))
+    srun --nodes=$workers --ntasks=$workers --exclude="$SLURMD_NODENAME" \
+      --cpus-per-task="$SLURM_CPUS_PER_TASK" --export=ALL --kill-on-bad-exit=0 --wait=0 \
+      "${multic[@]}" cluster up --block --address "$address" &
+    nodes+=($!)
     # A node that never joins makes the sweep slower, and is no reason to give up.
     run "${multic[@]}" cluster status --address "$address" --wait-for "$SLURM_JOB_NUM_NODES" || true
   fi

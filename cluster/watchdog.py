@@ -5,6 +5,7 @@ tell it so, and its temporary folder would stay.
 """
 
 import shutil
+import signal
 import subprocess
 import sys
 from collections.abc import Collection, Iterator
@@ -34,6 +35,7 @@ def watched(processes: Collection[psutil.Process], folder: Path) -> Iterator[Non
 
 
 def _watch(folder: str, *pids: str) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a scheduler's SIGKILL may follow it
     # Taken now, a Process object never mistakes a later holder of its id for its own.
     processes = []
     for pid in pids:

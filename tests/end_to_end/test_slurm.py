@@ -32,6 +32,7 @@ SelectTypeParameters=CR_CPU
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 SlurmdParameters=config_overrides
 MessageTimeout=60
+KillWait=120
 NodeName=n1 NodeHostname=localhost NodeAddr=127.0.0.1 Port=7001 CPUs=4
 NodeName=n2 NodeHostname=localhost NodeAddr=127.0.0.1 Port=7002 CPUs=4
 PartitionName=main Nodes=ALL Default=YES State=UP
@@ -57,7 +58,7 @@ def site(tmp_path):
         yield machine
 
 
-def test_a_job_on_two_nodes_requeues_itself_and_finishes_the_sweep(site):
+def test_a_job_on_two_nodes_stops_cleanly_when_requeued_and_then_finishes(site):
     def slurm(*command):
         return site.run(*AS_USER, *command).strip()
 
@@ -75,12 +76,12 @@ def test_a_job_on_two_nodes_requeues_itself_and_finishes_the_sweep(site):
 
     wait_until(lambda: (journal.exists() and journal.stat().st_size) or state() == "FAILED")
     assert state() == "RUNNING", log.read_text()
-    slurm("scancel", "--batch", "--signal=USR1", job)  # what SLURM sends before the time limit
+    slurm("scontrol", "requeue", job)  # as in pre-emption, every process gets SIGTERM
     wait_until(lambda: state() in ("COMPLETED", "FAILED"))
 
     text = log.read_text()
     assert state() == "COMPLETED", text
-    assert text.count(f"requeueing job {job}") == 1, text
+    assert text.count("Stopped: ") == 1, text
     assert "Traceback" not in text, text
     # The nodes have 4 CPUs each, of which the job was given 1.
     assert text.count("2 at once on 2 nodes") == 2, text

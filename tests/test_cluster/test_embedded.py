@@ -26,8 +26,11 @@ with connect(None, ["cluster"]):
 
     placement = place(json.loads(sys.argv[1]), 1)
     device = ray.get(ray.remote(num_gpus=placement.gpus)(lambda: assigned_device()).remote())
-    print(json.dumps({"slots": placement.slots, "device": device}), flush=True)
-    sys.stdin.read()
+    try:
+        print(json.dumps({"slots": placement.slots, "device": device}), flush=True)
+        sys.stdin.read()
+    finally:
+        ray.get(ray.remote(lambda: None).remote(), timeout=60)
 """
 
 
@@ -68,6 +71,9 @@ def test_embedded_ray_is_private_and_quiet_and_leaves_nothing(start, home, short
     assert any(alive(process) and process.name() == "raylet" for process in family)
     assert list(short_tmp.iterdir())
 
+    # As SLURM does. Ray must stay up for the driver, which asks it a question on its way out.
+    for process in filter(alive, family):
+        process.terminate()
     driver.terminate()
     assert driver.wait(120) == 77
     assert driver.communicate() == ("", "")

@@ -24,7 +24,7 @@ case "$1 $2" in
     [[ -z $BROKEN_HEAD ]] || exit 2
     [[ $* != *--address-file* ]] || printf head:1 >"${!#}"
     exec sleep 300 ;;
-  "cluster status") until (($(wc -l <steps) == 2)); do sleep 0.05; done; exit 2 ;;
+  "cluster status") until [[ -s steps ]]; do sleep 0.05; done; exit 2 ;;
   "sweep run")
     trap 'echo stopped cleanly; exit 143' TERM
     cp "$3" spec; printf '%s\\n' "${@:4}" >arguments
@@ -83,8 +83,7 @@ def test_the_sweep_gets_the_users_text_unchanged_though_a_worker_never_joins(job
     arguments = (tmp_path / "arguments").read_text().splitlines()
     assert arguments == [f"--name={AWKWARD}", f"--workspace=/{AWKWARD}", "--address", "head:1"]
     assert not (tmp_path / "oops").exists()
-    head, workers = (tmp_path / "calls").read_text().splitlines()
-    assert head.startswith("srun --nodes=1 --ntasks=1 --nodelist=n1 --cpus-per-task=5")
+    [workers] = (tmp_path / "calls").read_text().splitlines()
     assert workers.startswith("srun --nodes=2 --ntasks=2 --exclude=n1 --cpus-per-task=5")
 
 
