@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from sweeps import failures
+from sweeps.console import err
 from sweeps.grid import Point
 from sweeps.schedule import TrialQueue
 from sweeps.trial import Result, failed
@@ -108,6 +109,8 @@ class Dispatcher:
         elif self._losses[attempt.point.id] >= MAX_ATTEMPTS:
             why = failures.from_lost_worker(report, MAX_ATTEMPTS)
         else:
+            where = f" on {attempt.host}" if attempt.host else ""
+            err.print(f"A worker{where} was lost, and its trial will run again.")
             self._queue.put_back(self.live.pop(trial_id).point)
             return
         began = time.time() - (time.monotonic() - (attempt.started or attempt.queued))

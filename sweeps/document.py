@@ -4,6 +4,7 @@ Every scalar stays text. YAML 1.1 would read 1e-4 as text anyway, but 010 as 8 a
 """
 
 import codecs
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -70,4 +71,5 @@ def _decode(raw: bytes) -> str:
     else:
         encoding = "utf-8-sig"
     # A legacy code page does no harm in comments, and a name with a replaced letter is refused.
-    return raw.decode(encoding, errors="replace").replace("\N{NO-BREAK SPACE}", " ")
+    text = raw.decode(encoding, errors="replace").replace("\N{NO-BREAK SPACE}", " ")
+    return unicodedata.normalize("NFC", text)

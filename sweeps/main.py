@@ -1,5 +1,6 @@
 """The `multic` command, assembled from each package's own commands."""
 
+import io
 import os
 import signal
 import sys
@@ -68,6 +69,9 @@ def main() -> None:
     _hide_credentials(sys.argv[1:])
     # Python's default skips every `finally`, which would leave child processes behind.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # A letter that the terminal's encoding lacks must not end a command.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="multic")
     except (InputError, ClusterError, TrackingError) as error:

@@ -44,8 +44,11 @@ class Display:
             self._bar.stop()
 
     def add(self, entry: Entry) -> None:
-        self._done += entry.status == "done"
-        self._failed += entry.status == "failed"
+        if entry.status == "failed":  # says nothing of the pace
+            self._failed += 1
+            self._work -= self._costs[entry.point]
+            return
+        self._done += 1
         self._work_done += self._costs[entry.point]
         self._last_result = time.monotonic()
         if self._began is None:  # the time that workers take to start is not paid again
@@ -62,7 +65,9 @@ class Display:
                 "`multic cluster status` lists the nodes."
             )
         if self._live:
-            self._bar.update(self._task, completed=self._work_done, description=self.line())
+            self._bar.update(
+                self._task, total=self._work, completed=self._work_done, description=self.line()
+            )
         elif now - self._logged > LOG_EVERY_S and self._done + self._failed > self._logged_count:
             self._logged, self._logged_count = now, self._done + self._failed
             err.print(self.line())

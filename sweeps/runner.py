@@ -1,5 +1,6 @@
 """A launch: run the points that the journal lacks, record them, and say what came of it."""
 
+import signal
 from contextlib import suppress
 from pathlib import Path
 
@@ -61,12 +62,16 @@ class _Launch:
         points = [point for point in sweep.spec.points if sweep.status(point) != "done"]
         size = f"{count(len(sweep.settings), 'setting')}, {count(len(sweep.spec.points), 'trial')}"
         out.print(f"{sweep.name}: {size}, {len(points):,} to run.")
+        if dropped := len(sweep.entries) - len(sweep.entries_of(sweep.spec.points)):
+            out.print(
+                f"The journal also holds {count(dropped, 'trial')} outside this spec, which the "
+                "tables will leave out. --name gives a variant its own folder."
+            )
         try:
             if points:
                 self._run_until_stopped(points)
         except Stopped as stop:
-            self._wind_down()
-            out.print(f"Stopped: {tally(sweep)}.\nContinue with: {self.resume}")
+            self._stop()
             return stop.exit_status
         except TrackingError as error:
             self._wind_down()
@@ -77,9 +82,11 @@ class _Launch:
         return self._conclude()
 
     def _run_until_stopped(self, points: list[Point]) -> None:
-        with deferred_signals() as signals:
+        with deferred_signals(last_words=self._stop) as signals:
             try:
                 self._run_on_ray(points, signals)
+            except SystemExit as error:  # Ray's own SIGTERM handler, in place while it starts
+                raise Stopped(signal.SIGTERM) from error
             except BaseException:
                 # A scheduler signals Ray's processes too, and whatever breaks then is no news.
                 signals.check()
@@ -133,6 +140,11 @@ class _Launch:
             "The sweep goes on, and the journal keeps every result.",
             style="yellow",
         )
+
+    def _stop(self) -> None:
+        err.show_cursor()  # the progress bar hides it, and may not get to end
+        out.print(f"Stopped: {tally(self.sweep)}.\nContinue with: {self.resume}")
+        self._wind_down()
 
     def _wind_down(self) -> None:
         """Leave the tables and MLflow as current as a few seconds allow."""

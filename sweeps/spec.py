@@ -1,7 +1,9 @@
 """A sweep's spec: its name, its grids and what each trial may use."""
 
 import difflib
+import os
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -29,7 +31,9 @@ class Resources(BaseModel):
         default="auto", description="auto, 0, a fraction up to 1 or a whole number"
     )
     cpus: float = Field(default=1, ge=0.001, description="a number above 0")
-    time_limit_s: float | None = Field(default=None, gt=0, description="a number of seconds above 0")
+    time_limit_s: float | None = Field(
+        default=None, gt=0, description="a number of seconds above 0"
+    )
 
 
 @dataclass(frozen=True)
@@ -77,13 +81,21 @@ def load_spec(source: str, overrides: Sequence[str] = (), name: str | None = Non
 
 def check_name(name: str) -> str:
     """A sweep's name is also the name of its folder."""
-    if not re.fullmatch(r"\w([\w .+=-]*[\w+=-])?", name) or len(name.encode()) > 100:
+    letters = "".join(c for c in name if not unicodedata.category(c).startswith("M"))
+    if not re.fullmatch(r"\w([\w .+=-]*[\w+=-])?", letters) or len(name.encode()) > 100:
         raise InputError(
             f"The sweep name {name[:120]!r} must be a plain name, not a path: up to 100 letters, "
             "digits, spaces and . _ - + =, like my-sweep. --workspace chooses the folder."
         )
     if name.lower().startswith(("mlflow.db", "mlflow-artifacts")):
         raise InputError(f"The sweep name {name!r} is taken by MLflow's store. Choose another.")
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        raise InputError(
+            f"The sweep name {name!a} cannot name a folder in this locale. "
+            "Set LC_ALL=C.UTF-8, or give a plainer --name."
+        ) from None
     return name
 
 

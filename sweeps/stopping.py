@@ -1,8 +1,15 @@
 """Ctrl-C and SIGTERM, turned into an orderly stop."""
 
+import os
 import signal
-from collections.abc import Iterator
+import socket
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+STOPPING = (signal.SIGINT, signal.SIGTERM)
+# Well within the 30 s that SLURM and Kubernetes leave between SIGTERM and SIGKILL.
+GRACE_S = 6
 
 
 class Stopped(Exception):
@@ -30,11 +37,45 @@ class Signals:
 
 
 @contextmanager
-def deferred_signals() -> Iterator[Signals]:
+def deferred_signals(last_words: Callable[[], None]) -> Iterator[Signals]:
+    """Defer signals. If the block has not ended soon after one, say ``last_words`` and exit."""
     signals = Signals()
-    before = {n: signal.signal(n, signals._handle) for n in (signal.SIGINT, signal.SIGTERM)}
+    before = {number: signal.signal(number, signals._handle) for number in STOPPING}
     try:
-        yield signals
+        with _deadline(last_words):
+            yield signals
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def _deadline(last_words: Callable[[], None]) -> Iterator[None]:
+    """A scheduler signals Ray's processes too, and a call into a dead Ray blocks for a minute.
+
+    No Python handler runs meanwhile, but the wake-up descriptor still gets the signal's number.
+    """
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+    ended = threading.Event()
+
+    def watch() -> None:
+        while received := reader.recv(1):
+            if received[0] in STOPPING and not ended.wait(GRACE_S):
+                try:
+                    last_words()
+                finally:
+                    os._exit(Stopped(received[0]).exit_status)
+
+    watcher = threading.Thread(target=watch, name="stop-deadline", daemon=True)
+    watcher.start()
+    before = signal.set_wakeup_fd(writer.fileno())
+    try:
+        yield
+    finally:
+        ended.set()
+        signal.set_wakeup_fd(before)
+        writer.shutdown(socket.SHUT_WR)
+        watcher.join()
+        reader.close()
+        writer.close()

@@ -145,6 +145,8 @@ def run_trials(dispatcher: Dispatcher, placement: Placement, tick: Callable[[], 
     os.environ.update(ENVIRONMENT)
     for name in ("ray.tune", "ray.air", "ray.train"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
+    # Even with log_to_driver off, Ray prints a page of a dead node's log.
+    ray._private.worker._worker_logs_enabled = False
     fruitless = 0
     while not dispatcher.finished:
         events, before, trouble = _Events(dispatcher, tick), dispatcher.recorded, None

@@ -11,7 +11,7 @@ import json
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -101,22 +101,16 @@ class Mirror:
 
     def log_group(self, group: Group) -> None:
         started = min(entry.started for entry in group.entries)
-        best = group.best if group.status != "RUNNING" else None
-        if best is None:
-            parent = _Run(
-                group.key, group.name, group.status, started, started, group.params, group.tags
-            )
-        else:
-            parent = _Run(
-                group.key,
-                group.name,
-                group.status,
-                started,
-                max(entry.finished for entry in group.entries),
-                group.params,
-                {**_tags(best), **group.tags},
-                best.metrics,
-                files=partial(attachments.read_files, self._journal.attachments(best.point)),
+        # Sorting undoes the nesting in MLflow's table, and `kind` then tells the runs apart.
+        tags = {**group.tags, "kind": "setting"}
+        parent = _Run(group.key, group.name, group.status, started, started, group.params, tags)
+        if group.best and group.status != "RUNNING":
+            parent = replace(
+                parent,
+                finished=max(entry.finished for entry in group.entries),
+                tags={**_tags(group.best), **tags},
+                metrics=group.best.metrics,
+                files=partial(attachments.read_files, self._journal.attachments(group.best.point)),
             )
         parent_id = self._put(parent)
         for entry in group.entries:
@@ -128,7 +122,7 @@ class Mirror:
                 entry.started,
                 entry.finished,
                 entry.axes,
-                {**_tags(entry), "mlflow.parentRunId": parent_id},
+                {**_tags(entry), "kind": "seed", "mlflow.parentRunId": parent_id},
                 entry.metrics,
                 partial(attachments.read_curves, self._journal.attachments(entry.point)),
             )

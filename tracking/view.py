@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 NAME = "multic"
 TAG = f"mlflow.sharedViewState.{NAME}"
-NAME_COLUMN = "tags.`mlflow.runName`"
+NAME_COLUMN = "attributes.`Run Name`"
 
 
 def saved_view(metrics: Sequence[str], created_ms: int) -> str:
@@ -13,8 +13,8 @@ def saved_view(metrics: Sequence[str], created_ms: int) -> str:
     columns = [f"metrics.`{metric}`" for metric in metrics]
     state = {
         "selectedColumns": columns,
-        "columnOrder": [NAME_COLUMN, "attributes.start_time", *columns],
-        "columnWidths": {NAME_COLUMN: 380, **dict.fromkeys(columns, 140)},
+        "columnOrder": [NAME_COLUMN, *columns],
+        "columnWidths": {NAME_COLUMN: 360, **dict.fromkeys(columns, 140)},
     }
     return json.dumps({"name": NAME, "createdAt": created_ms, "state": json.dumps(state)})
 

@@ -96,6 +96,17 @@ def test_a_wrong_call_exits_2_with_one_message_and_leaves_nothing(arguments, wor
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.parametrize(("text", "status"), [("name: é", 2), ("experiments: {é: {}}", 0)])
+def test_an_ascii_locale_causes_no_crash(text, status, tmp_path):
+    (tmp_path / "a.yaml").write_bytes(text.encode())
+    environment = clean_environment(tmp_path) | {"LC_ALL": "C", "PYTHONUTF8": "0"}
+    command = [MULTIC, "sweep", "plan", "a.yaml"]
+    result = subprocess.run(
+        command, cwd=tmp_path, env=environment, capture_output=True, check=False
+    )
+    assert result.returncode == status, result.stderr
+
+
 def test_help_plan_and_status_import_nothing_heavy(sweep, tmp_path):
     script = """if True:
         import sys

@@ -104,6 +104,10 @@ def test_a_spec_reads_the_same_however_it_was_saved(encoding, tmp_path):
     assert spec_of(tmp_path, saved) == spec_of(tmp_path, text)
 
 
+def test_accents_in_a_name_may_be_composed_or_not(tmp_path):
+    assert spec_of(tmp_path, "name: Kivela\N{COMBINING DIAERESIS}").name == "Kivelä"
+
+
 MANY = list(range(1, 61))
 
 

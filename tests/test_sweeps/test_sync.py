@@ -80,7 +80,7 @@ def test_a_retried_trial_updates_its_run_and_its_parent(sweep, store):
     sync(sweep, store)
     assert {run.info.run_id for kind in runs(store.uri, "mine") for run in kind} == before
     parent, _, retried = contents(store)
-    assert (retried["status"], retried["tags"].keys()) == ("FINISHED", {"device", "host"})
+    assert (retried["status"], retried["tags"].keys()) == ("FINISHED", {"device", "host", "kind"})
     assert parent["metrics"] == retried["metrics"]
     assert (parent["tags"]["best_seed"], parent["tags"]["objective_seed"]) == ("1", "0")
     assert parent["files"] == {"edges.csv": "seed 1"}
