@@ -1,0 +1,105 @@
+"""A sweep in which nothing goes wrong, from the spec to MLflow's UI."""
+
+import json
+import re
+import shutil
+import signal
+
+import psutil
+import pytest
+
+from multic.experiment import run_experiment
+from multic.settings import Settings
+from tests.end_to_end import sweeping
+from tests.end_to_end.sweeping import SETTINGS, journal, science, table
+from tracking.store import Store
+
+
+def test_the_launch_says_where_it_runs_and_ends_with_the_best_seeds(unbroken):
+    output = (unbroken.parents[1] / "output").read_text()
+    assert "8 settings, 24 trials, 24 to run" in output
+    assert "Trials run on " in output
+    assert len(re.findall(r"(?m)^ +[12] +\d+ +[012] +0\.\d{3} ", output)) == SETTINGS
+    assert output.endswith("Browse the runs with: multic ui\n")
+    assert not re.search("Tune|Warning|WARNING|INFO", output), output
+
+
+def test_the_journal_the_tables_and_mlflow_agree(unbroken):
+    sweeping.assert_whole(unbroken, Store.embedded(unbroken.parent).uri, unbroken)
+    trials = table(unbroken / "trials.csv")
+    for best in table(unbroken / "best.csv"):
+        seeds = [t for t in trials if all(t[a] == best[a] for a in ("gamma", "size_threshold"))]
+        assert best["pi_accuracy"] == max(trial["pi_accuracy"] for trial in seeds)
+
+
+def test_a_trial_from_the_cache_equals_the_experiment_run_by_hand(unbroken):
+    entries = [json.loads(line) for line in journal(unbroken)]
+    assert sum(not entry["metrics"]["single_cached"] for entry in entries) == 2  # one a gamma
+    entry = next(e for e in entries if e["metrics"]["single_cached"] and "note" not in e)
+    outcome = run_experiment(Settings.parse(entry["axes"]), entry["tags"]["device"])
+    assert science(entry["metrics"]) == pytest.approx(science(outcome.metrics), rel=1e-3)
+    assert dict(entry["size_counts"]) == outcome.size_counts
+    assert entry["metrics"]["peak_memory_mb"] > 50
+    assert ("peak_gpu_memory_mb" in entry["metrics"]) == (entry["tags"]["device"] == "cuda")
+
+
+def test_a_setting_with_no_cascade_left_keeps_its_single_layer_metrics(unbroken):
+    empty = [row for row in table(unbroken / "trials.csv") if row["size_threshold"] == "500"]
+    assert len(empty) == 6
+    for row in empty:
+        assert float(row["edge_auc"]) > 0.5
+        assert (row["status"], row["pi_accuracy"], row["n_cascades_used"]) == ("done", "", "0")
+        assert "size threshold 500" in row["note"]
+
+
+def test_running_again_repeats_nothing_and_rebuilds_a_deleted_database(unbroken, terminal):
+    folder = shutil.copytree(unbroken, terminal.folder / "runs" / "small")
+    output = terminal.run("sweep", "run", "small.yaml")
+    assert "0 to run" in output
+    assert "Starting Ray" not in output
+    assert journal(folder) == journal(unbroken)
+    sweeping.assert_whole(folder, Store.embedded(folder.parent).uri, unbroken)
+    assert not (terminal.folder / "mlruns").exists()
+
+
+def test_browsing_the_runs(unbroken, terminal, page, tmp_path):
+    port = sweeping.free_port()
+    ui = terminal.start("ui", "--workspace", unbroken.parent, "--port", port)
+    link = sweeping.wait_for(ui, lambda: re.search(r"small: (\S+)\n", ui.output()))[1]
+    assert link.startswith(f"http://127.0.0.1:{port}/")
+    assert "--port" in terminal.run("ui", "--workspace", unbroken.parent, "--port", port, status=2)
+
+    page.set_default_timeout(180_000)
+    page.route(lambda url: not url.startswith("http://127.0.0.1"), lambda route: route.abort())
+    page.goto(link)
+    page.get_by_role("columnheader", name="pi_accuracy").first.wait_for()
+
+    scored = [row for row in table(unbroken / "best.csv") if row["pi_accuracy"]]
+    top = max(scored, key=lambda row: float(row["pi_accuracy"]))
+    name = f"gamma={top['gamma']} size_threshold={top['size_threshold']}"
+    parent = page.get_by_role("gridcell").filter(
+        has=page.get_by_role("link", name=name, exact=True)
+    )
+    seed = page.get_by_role("link", name=f"{name} seed={top['seed']}")
+    parent.wait_for()
+    assert seed.count() == 0
+    parent.get_by_role("button").first.click()
+    seed.wait_for()
+    page.screenshot(path=tmp_path / "expanded.png")
+
+    page.get_by_role("button", name="Sort: Created").click()
+    page.get_by_test_id("sort-select-pi_accuracy").click()
+    page.locator('[row-index="0"]', has_text=top["pi_accuracy"][:8]).wait_for()
+    page.screenshot(path=tmp_path / "sorted.png")
+
+    seed.click()
+    page.get_by_role("tab", name="Model metrics").click()
+    page.get_by_placeholder("Search metric charts").fill("objective")
+    curve = page.locator(".scatterlayer path.js-line").first
+    assert curve.get_attribute("d").count("L") > 3
+    page.screenshot(path=tmp_path / "curve.png")
+
+    servers = ui.children(recursive=True)
+    ui.send_signal(signal.SIGINT)
+    sweeping.finish(ui, 130)
+    assert psutil.wait_procs(servers, 60)[1] == []
