@@ -16,12 +16,15 @@ signal=''
 
 stop_nodes() {
   # This reaches the workers and not this script. Killing srun would give them no time to tidy up.
-  scancel --signal=TERM "$SLURM_JOB_ID" 2>/dev/null || true
+  # In the background, as scancel retries for minutes on a job that SLURM is already ending.
+  scancel --signal=TERM "$SLURM_JOB_ID" 2>/dev/null &
+  local canceller=$!
   kill -TERM "${nodes[0]}" 2>/dev/null || true
   local deadline=$((SECONDS + 20))
   while kill -0 "${nodes[@]}" 2>/dev/null && ((SECONDS < deadline)); do
     sleep 0.2
   done
+  kill "$canceller" 2>/dev/null || true
 }
 
 interrupt() {

@@ -16,7 +16,8 @@ AWKWARD = 'it\'s "$(touch oops)" `touch oops` 100%j ’é\\'
 STAND_INS = {
     "srun": 'echo "srun $*" >>calls; echo $$ >>steps; while [[ $1 == --* ]]; do shift; done\n'
     'exec "$@"',
-    "scancel": "xargs kill <steps",
+    # The real one keeps retrying on a job that is already ending.
+    "scancel": "xargs kill <steps; exec sleep 300",
     "scontrol": 'echo "scontrol $*" >>calls',
     "multic": """
 case "$1 $2" in
