@@ -1,1 +1,70 @@
-"""Infer multilayer diffusion networks from activation times."""
+"""Infer multilayer diffusion networks from activation times, and learn when to trust the result.
+
+    data = multic.simulate(gamma=8, ce_ratio=4)
+    fit = multic.infer(data.cascades)
+    multic.score(fit, data.network, data.layers)
+
+The names here are the public interface; docs/python.md describes them. Each is imported on first
+use, so that the command line starts without torch.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from multic.assessment import Assessment, assess
+    from multic.cascades import Cascades
+    from multic.errors import InputError
+    from multic.fit import Fit
+    from multic.formats import Log, read_cascades
+    from multic.inference import Model, infer
+    from multic.metrics import score
+    from multic.network import Network
+    from multic.results import write_results
+    from multic.simulation import Dataset, simulate
+
+__all__ = [
+    "Assessment",
+    "Cascades",
+    "Dataset",
+    "Fit",
+    "InputError",
+    "Log",
+    "Model",
+    "Network",
+    "assess",
+    "infer",
+    "read_cascades",
+    "score",
+    "simulate",
+    "write_results",
+]
+
+_HOMES = {
+    "Assessment": "assessment",
+    "Cascades": "cascades",
+    "Dataset": "simulation",
+    "Fit": "fit",
+    "InputError": "errors",
+    "Log": "formats",
+    "Model": "inference",
+    "Network": "network",
+    "assess": "assessment",
+    "infer": "inference",
+    "read_cascades": "formats",
+    "score": "metrics",
+    "simulate": "simulation",
+    "write_results": "results",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'multic' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"multic.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

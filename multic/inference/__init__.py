@@ -55,6 +55,7 @@ def infer(
         device: ``auto``, ``cpu``, ``cuda`` or ``cuda:N``.
         progress: called often with a short status line.
     """
+    check_cascades(cascades)
     _check_choice("method", method, list(METHODS))
     _check_choice("delay", delay, ["auto", *get_args(Delay)])
     if method != "mixture" and (delay not in ("auto", "constant") or truncated is not None):
@@ -68,11 +69,6 @@ def infer(
         _check_whole("max_edges", max_edges, 1, 2**31 - 1)
     _check_whole("size_threshold", size_threshold, 0, 2**31 - 1)
     _check_whole("seed", seed, 0, MAX_SEED)
-    if not cascades.times.any():
-        raise InputError(
-            "No activation comes after another of its cascade, so there is no spreading to learn "
-            "from. Check that the cascade and time columns are the right ones."
-        )
     return METHODS[method](
         layers=layers,
         size_threshold=size_threshold,
@@ -83,6 +79,19 @@ def infer(
         device=pick_device(device),
         progress=progress or (lambda _status: None),
     ).fit(cascades)
+
+
+def check_cascades(cascades: object) -> None:
+    if not isinstance(cascades, Cascades):
+        raise InputError(
+            f"Expected Cascades, not {type(cascades).__name__}. For a file or a DataFrame, "
+            "pass multic.read_cascades(source).cascades."
+        )
+    if not cascades.times.any():
+        raise InputError(
+            "No activation comes after another of its cascade, so there is no spreading to learn "
+            "from. Check that the cascade and time columns are the right ones."
+        )
 
 
 def _check_choice(name: str, value: str, choices: list[str]) -> None:

@@ -51,7 +51,7 @@ class MixCascades(Estimator):
         rates, memberships, curve = self._maximise_likelihood(design)
         network = replace(aggregate.network, rates=rates / unit)
         summed = replace(network, rates=network.rates.sum(axis=1, keepdims=True))
-        present = rates.any(axis=1)
+        present = rates.sum(axis=1) > 0
         network = network.select(present)
         overall = Aggregate(summed, present, aggregate.curve)
         return Fit(overall, network, network.rates, used, memberships, curve)

@@ -20,14 +20,23 @@ def improve(
 
 
 def improve_jointly(
-    objective: Callable[..., float], current: list[float], limits: list[tuple[float, float]]
+    objective: Callable[..., tuple[float, np.ndarray]],
+    current: list[float],
+    limits: list[tuple[float, float]],
+    size: float,
 ) -> list[float]:
-    """A few quasi-Newton steps from ``current``, for an objective whose size is about one."""
+    """A few quasi-Newton steps from ``current``.
+
+    The objective, a sum of about ``size`` terms, also returns its slopes in the logs of its inputs.
+    """
+
+    def loss(logs: np.ndarray) -> tuple[float, np.ndarray]:
+        value, slopes = objective(*np.exp(logs))
+        return -value / size, -slopes / size
+
+    options = {"maxiter": 12, "ftol": 1e-9, "gtol": 1e-6}
+    start = np.log(current)
     found = minimize(
-        lambda x: -objective(*np.exp(x)),
-        np.log(current),
-        method="L-BFGS-B",
-        bounds=np.log(limits),
-        options={"maxiter": 12, "eps": 1e-6, "ftol": 1e-9, "gtol": 1e-6},
+        loss, start, method="L-BFGS-B", jac=True, bounds=np.log(limits), options=options
     )
-    return np.exp(found.x).tolist() if -found.fun > objective(*current) else current
+    return np.exp(found.x).tolist() if found.fun < loss(start)[0] else current

@@ -27,7 +27,7 @@ class Process(NamedTuple):
             (CONSTANT), Δ (RAYLEIGH), 1 / (1 + gamma Δ) (POWER_LAW), or given by ``integrals``.
         integrals: ``[2, n]``, delays and the integral of g up to each, for shape TABLE.
         background: ``[2, n]``, ages and the activations expected by each that need no edge.
-        frailty: the Gamma shape of θ, drawn for each activation with mean 1; θ is 1 where this is 0.
+        frailty: the Gamma shape of θ, drawn for each activation with mean 1; 0 means no θ.
         appeal: likewise, of each cascade's factor on the background.
         roots, layers, popularity: cumulative shares: of the first nodes ``[N]``, of the main layers
             ``[K]``, and of the nodes that the background reaches ``[N]``.
@@ -74,7 +74,7 @@ def spread(
     first_edge = np.searchsorted(network.sources, np.arange(network.n_nodes + 1))
     offsets, nodes, times, layers = _spread(
         first_edge,
-        network.targets,
+        network.targets.astype(np.int64),
         np.ascontiguousarray(network.rates),
         horizons,
         process,
@@ -138,7 +138,7 @@ def _spread(
     nodes = np.empty(4 * count + n_nodes, np.int32)
     times = np.empty(len(nodes))
     reached_in = np.full(n_nodes, -1)
-    queue = [(0.0, 0)]
+    queue: list[tuple[float, int]] = [(0.0, 0)]
     queue.pop()
     done = attempt = 0
     while done < count and offsets[done] <= MAX_EVENTS:
@@ -180,7 +180,7 @@ def _spread(
                     else:
                         delay = _delay(shape, gamma, exposure)
                     if delay < period:
-                        heapq.heappush(queue, (now + delay, np.int64(targets[edge])))
+                        heapq.heappush(queue, (now + delay, targets[edge]))
             strength /= process.position_decay
         attempt += 1
         if end - start >= process.min_size:

@@ -48,7 +48,7 @@ class Mixture(Estimator):
         # A cascade is labelled by what the others say, or it would vouch for its own edges.
         posterior.expect(leave_one_out=True)
         memberships = to_numpy(posterior.memberships).T[used]
-        present = rates.any(axis=1)
+        present = rates.sum(axis=1) > 0
         network = replace(aggregate.network, rates=rates).select(present)
         return Fit(
             aggregate, network, evidence[present], used, memberships, curve, parameters, model

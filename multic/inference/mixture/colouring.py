@@ -15,7 +15,7 @@ MAX_SWEEPS = 10
 def colour(
     links: scipy.sparse.csr_array, n_colours: int, random: np.random.Generator
 ) -> np.ndarray:
-    """Colours with a high sum of ``links`` (symmetric, zero diagonal) between like-coloured items."""
+    """Colours that make the sum of ``links`` (symmetric, zero diagonal) within a colour high."""
     entries = links.tocoo()
     tries = (_multilevel(links, n_colours, random) for _ in range(TRIES))
     return max(tries, key=lambda tried: entries.data @ (tried[entries.row] == tried[entries.col]))
@@ -43,7 +43,10 @@ def _multilevel(
 
 
 def without_diagonal(matrix: scipy.sparse.sparray) -> scipy.sparse.csr_array:
-    return (scipy.sparse.triu(matrix, 1) + scipy.sparse.tril(matrix, -1)).tocsr()
+    entries = matrix.tocoo(copy=True)
+    entries.data *= entries.row != entries.col
+    entries.eliminate_zeros()
+    return entries.tocsr()
 
 
 @njit(cache=True)

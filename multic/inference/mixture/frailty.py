@@ -8,11 +8,10 @@ as in SIR. Given n expected children and a cumulative hazard Λ, q(θ) is Gamma(
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 import torch
-from scipy.special import gammaln
+from scipy.special import digamma, gammaln
 from torch import Tensor
 
 from multic.inference.design import gather, take
@@ -28,7 +27,7 @@ _LOAD_BINS = 200
 
 def _on_grid(children: Tensor) -> tuple[Tensor, Tensor]:
     """Each n's place on the grid, and the grid."""
-    places = children.sqrt().mul_(_GRID).round_().long()
+    places = children.float().sqrt_().mul_(_GRID).add_(0.5).int()
     steps = torch.arange(int(places.max()) + 1, dtype=children.dtype, device=children.device)
     return places, (steps / _GRID).square_()
 
@@ -48,26 +47,37 @@ def means(shape: float, children: Tensor, loads: Tensor) -> Tensor:
     return (children + shape).div_(loads + shape)
 
 
-def marginal(weights: Tensor, children: Tensor, loads: Tensor) -> Callable[[float, float], float]:
-    """The log-likelihood with θ integrated out, as a function of ν and a factor on all rates.
+def survival(
+    parents: np.ndarray, sent: np.ndarray | int, loads: np.ndarray, shape: float, scale: float
+) -> tuple[float, np.ndarray]:
+    """−Σ (ν parents + sent) log(1 + scale Λ / ν), and its slopes in log ν and log scale."""
+    ratios = loads * (scale / shape)
+    logs, weights = np.log1p(ratios), shape * parents + sent
+    pull = weights @ (ratios / (1 + ratios))
+    return float(-weights @ logs), np.array([pull - shape * (parents @ logs), -pull])
 
-    The tensors are flat and of one length. They are reduced to histograms, so a call is cheap.
-    """
-    places, grid = _on_grid(children)
-    counts, offspring = to_numpy(gather(weights, places, len(grid))), to_numpy(grid)
-    bins = loads.clamp_min(1e-9).log_().sub_(math.log(1e-9)).mul_(_LOAD_BINS).long()
-    size = int(bins.max()) + 1
-    parents, sent, total = (
-        to_numpy(gather(values, bins, size))
-        for values in (weights, weights * children, weights * loads)
-    )
-    filled = parents > 0
-    parents, sent, typical = parents[filled], sent[filled], total[filled] / parents[filled]
-    offspring, counts = offspring[counts > 0], counts[counts > 0]
 
-    def likelihood(shape: float, scale: float) -> float:
-        ways = counts @ (gammaln(shape + offspring) - gammaln(shape) - offspring * math.log(shape))
-        survival = (shape * parents + sent) @ np.log1p(scale * typical / shape)
-        return float(ways + sent.sum() * math.log(scale) - survival)
+class Offspring:
+    """Weighted activations, reduced to histograms of n and of Λ so that ν is cheap to fit."""
 
-    return likelihood
+    def __init__(self, weights: Tensor, children: Tensor, loads: Tensor) -> None:
+        places, grid = _on_grid(children)
+        counts = to_numpy(gather(weights, places.long(), len(grid)))
+        self.broods, self.counts = to_numpy(grid)[counts > 0], counts[counts > 0]
+        bins = (loads.float() * 1e9).clamp_(1, 1e30).log_().mul_(_LOAD_BINS).long()
+        size = int(bins.max()) + 1
+        parents, sent, total = (
+            to_numpy(gather(values, bins, size))
+            for values in (weights, weights * children, weights * loads)
+        )
+        some = parents > 0
+        self.parents, self.sent, self.loads = parents[some], sent[some], total[some] / parents[some]
+
+    def log_likelihood(self, shape: float, scale: float) -> tuple[float, np.ndarray]:
+        """With θ integrated out and all rates times ``scale``; and its slopes in the two logs."""
+        value, slopes = survival(self.parents, self.sent, self.loads, shape, scale)
+        sent, rounded = self.sent.sum(), self.counts @ self.broods
+        value += self.counts @ (gammaln(shape + self.broods) - gammaln(shape))
+        more_ways = shape * (self.counts @ (digamma(shape + self.broods) - digamma(shape)))
+        value += sent * math.log(scale) - rounded * math.log(shape)
+        return value, slopes + np.array([more_ways - rounded, sent])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 import torch
@@ -12,7 +13,7 @@ from multic.inference.design import take
 from multic.inference.kernels import DELAYS, SHAPES
 from multic.inference.mixture.evidence import edge_cost, edge_evidence
 from multic.inference.mixture.variational import Posterior
-from multic.inference.search import improve, improve_jointly
+from multic.inference.search import improve
 from multic.inference.tensors import to_numpy
 
 
@@ -62,9 +63,11 @@ def shrunk_rates(counts: np.ndarray, exposure: np.ndarray) -> np.ndarray:
         ways = gammaln(shape + counts) - gammaln(shape) - counts * np.log1p(1 / odds)
         return float(np.mean(ways + silent - np.log(-np.expm1(silent))))
 
-    pooled = counts.sum() / exposure.sum()
-    limits = [(0.05, 10.0), (pooled / 100, pooled * 100)]
-    shape, mean = improve_jointly(likelihood, [1.0, pooled], limits)
+    shape, mean = 1.0, counts.sum() / exposure.sum()
+    limits = mean / 100, mean * 100
+    for _ in range(4):
+        mean = improve(partial(likelihood, shape), mean, limits)
+        shape = improve(partial(likelihood, mean=mean), shape, (0.05, 10.0))
     return (shape + counts) / (shape / mean + exposure)
 
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import digamma, gammaln
 
 from multic.cascades import Cascades
 
@@ -55,6 +55,14 @@ class Roots:
         ways = gammaln(shape + counts[counts > 0]) - gammaln(shape)
         seen = counts.sum() * np.log(scale) - (shape + counts) @ np.log1p(scale * spreading)
         return float(ways.sum() + seen)
+
+    def slopes(self, counts: np.ndarray, spreading: np.ndarray) -> np.ndarray:
+        """Of ``log_likelihood``, in log ρ and log κ."""
+        shape = self.evenness
+        surplus = counts.sum() - self.started(counts, spreading) @ spreading
+        ways = (digamma(shape + counts[counts > 0]) - digamma(shape)).sum()
+        silence = np.log1p(self.mean / shape * spreading).sum()
+        return np.array([surplus, shape * (ways - silence) - surplus])
 
     def started(self, counts: np.ndarray, spreading: np.ndarray) -> np.ndarray:
         """The posterior mean of each node's rate of starting cascades."""

@@ -14,8 +14,9 @@ from torch import Tensor
 from multic.inference.design import TINY, gather, take
 from multic.inference.mixture import frailty
 from multic.inference.mixture.likelihood import MIN_IDLE, Dynamics, Explanation, Observed
-from multic.inference.mixture.truncation import EVEN, EVENNESS_LIMITS, MAX_MISSING, Roots
-from multic.inference.search import improve, improve_jointly
+from multic.inference.mixture.ridge import LoneRoots, climb
+from multic.inference.mixture.truncation import EVEN, Roots
+from multic.inference.search import improve
 from multic.inference.tensors import to_numpy
 
 # The shape of the Gamma prior on a rate: most of its mass is at practically zero.
@@ -37,6 +38,8 @@ class Posterior:
         weights: ``[K, C]``, each cascade's π and, for a lone root, its expected missing cascades.
         bounds: the evidence bound after each expectation step.
     """
+
+    weights: Tensor
 
     def __init__(
         self,
@@ -140,7 +143,7 @@ class Posterior:
         )
         bound = float(evidence[:n_real].sum() - divergence.sum())
         if observed.frame.lone_horizon:
-            bound += self._expect_missing(self._lone_roots(self.dynamics.frailty, 1))
+            bound += self._expect_missing()
         self.bounds.append(bound - self.dynamics.kernel.cost(observed.n_real_events))
         self.on_step()
 
@@ -163,59 +166,41 @@ class Posterior:
                 rate[layer], observed.edges
             )
 
-    def _lone_roots(self, shape: float, scale: float) -> np.ndarray:
-        """``[K, N]``: the probability that a node's cascade is on a layer and does not spread."""
-        observed = self.observed
+    def _lone_roots(self) -> LoneRoots:
+        observed, appeal = self.observed, self.dynamics.appeal
         loads = torch.stack([row[observed.n_real_events :] for row in self.explanation.loads])
-        quiet = (loads * (scale / shape)).log1p_().mul_(-shape)
-        appeal = self.dynamics.appeal
-        quiet -= appeal * (observed.background_loads[observed.n_real :] / appeal).log1p_()
-        return to_numpy(quiet.exp_() * self.layer_weights[:, None])
+        quiet = (1 + observed.background_loads[observed.n_real :] / appeal) ** -appeal
+        priors = self.layer_weights[:, None] * quiet
+        return LoneRoots(observed.root_counts, to_numpy(loads), to_numpy(priors))
 
-    def _expect_missing(self, lone: np.ndarray) -> float:
+    def _expect_missing(self) -> float:
         """Weigh the lone roots by their expected number; return the root counts' likelihood."""
-        observed, spreading = self.observed, np.maximum(1 - lone.sum(axis=0), 0)
-        started = self.roots.started(observed.root_counts, spreading)
-        self.weights[:, observed.n_real :] = observed.real(started * lone)
-        return self.roots.log_likelihood(observed.root_counts, spreading)
+        missing, spreading = self._lone_roots().missing(self.roots, self.dynamics.frailty, 1)
+        self.weights = torch.cat([self.memberships, self.observed.real(missing)], dim=1)
+        return self.roots.log_likelihood(self.observed.root_counts, spreading)
 
-    def _learn_spread(self, even: bool) -> None:
-        """Fit ν, the roots and the overall scale of the rates together: they lie along a ridge."""
+    def _climb_ridge(self, even: bool) -> None:
         observed, explanation, end = self.observed, self.explanation, self.observed.n_real_events
-        offspring = frailty.marginal(
+        offspring = frailty.Offspring(
             torch.cat([take(row, observed.owners[:end]) for row in self.weights]),
             torch.cat([row[:end] for row in explanation.children]),
             torch.cat([row[:end] for row in explanation.loads]),
         )
-        truncated, counts = bool(observed.frame.lone_horizon), observed.root_counts
-
-        def likelihood(shape: float, scale: float, *roots: float) -> float:
-            value = offspring(shape, scale)
-            if truncated:
-                spreading = np.maximum(1 - self._lone_roots(shape, scale).sum(axis=0), 0)
-                value += Roots(*roots).log_likelihood(counts, spreading)
-            return value / end
-
-        start, limits = [self.dynamics.frailty, 1.0], [frailty.LIMITS, (0.5, 2.0)]
-        if truncated:
-            evenness = (EVEN / 1.01, EVEN * 1.01) if even else EVENNESS_LIMITS
-            start += [self.roots.mean, self.roots.evenness]
-            limits += [(counts.mean(), counts.mean() * MAX_MISSING), evenness]
-        shape, scale, *roots = improve_jointly(likelihood, start, limits)
-        if truncated:
-            self.roots = Roots(*roots)
-            # A copy of this fit may share the tensor.
-            self.weights = self.weights.clone()
-            self._expect_missing(self._lone_roots(shape, scale))
+        lone = self._lone_roots() if observed.frame.lone_horizon else None
+        shape, scale, self.roots = climb(
+            offspring, lone, self.dynamics.frailty, self.roots, even=even
+        )
         self.dynamics = replace(self.dynamics, frailty=shape)
         self.prior_rate, self.exposure = self.prior_rate / scale, self.exposure / scale
         self.explanation = replace(explanation, loads=[row * scale for row in explanation.loads])
+        if lone:
+            self._expect_missing()
 
     def maximise(self, *, learn: bool, even: bool = False) -> None:
         """Update q(α), its prior, the layer weights, the background and, if asked, the rest."""
         self.observed.adopt(self.dynamics)
         if learn:
-            self._learn_spread(even)
+            self._climb_ridge(even)
         observed, explanation = self.observed, self.explanation
         weights = [take(row, observed.owners) for row in self.weights]
         pressures = [
@@ -245,8 +230,10 @@ class Posterior:
         unprompted = _weighted_sum(weights, explanation.unprompted)
         events = gather(unprompted, observed.steps, observed.idle.shape[1])
         if learn and float(events.sum()) > 1:
-            likelihood = frailty.marginal(self.weights.flatten(), strays.flatten(), loads.flatten())
-            appeal = improve(lambda shape: likelihood(shape, 1), appeal, frailty.LIMITS)
+            drawn = frailty.Offspring(self.weights.flatten(), strays.flatten(), loads.flatten())
+            appeal = improve(
+                lambda shape: drawn.log_likelihood(shape, 1)[0], appeal, frailty.LIMITS
+            )
         pressure = frailty.means(appeal, strays, loads).mul_(self.weights).sum(dim=0)
         heights = events / (pressure @ observed.idle).clamp_min_(MIN_IDLE)
         self.dynamics = replace(self.dynamics, heights=to_numpy(heights), appeal=appeal)

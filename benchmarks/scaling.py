@@ -1,0 +1,69 @@
+"""How the time and memory of ``mixture`` grow with the data, on one core.
+
+python -m benchmarks.scaling          ten times the nodes and cascades of the core setting
+python -m benchmarks.scaling log      `multic infer` on 500,000 and on 5 million events
+"""
+
+from __future__ import annotations
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import psutil
+
+from benchmarks.measuring import best_time, in_process
+
+
+def fit(n_nodes: int) -> None:
+    from multic import infer, score, simulate
+
+    infer(simulate(n_nodes=100, ce_ratio=2).cascades, layers=2)  # compile before timing
+    before = psutil.Process().memory_info().rss / 1e9
+    data, fits = simulate(n_nodes=n_nodes), []
+    seconds = best_time(lambda: fits.append(infer(data.cascades, layers=2, device="cpu")), 1)
+    sizes = data.cascades.sizes
+    accuracy = score(fits[0], data.network, data.layers)["pi_accuracy"]
+    print(json.dumps([len(sizes), int(sizes @ (sizes - 1) // 2), seconds, before, accuracy]))
+
+
+def compare_fits() -> None:
+    rows = []
+    for n_nodes in (1000, 10_000):
+        _, peak, output = in_process("-m", "benchmarks.scaling", str(n_nodes))
+        count, pairs, seconds, before, accuracy = json.loads(output)
+        rows.append((pairs, seconds, peak - before))
+        print(
+            f"N = {n_nodes:,}: {count:,} cascades, {pairs:,} candidate pairs, {seconds:.1f} s, "
+            f"{peak - before:.2f} GB above the imports, pi_accuracy {accuracy:.3f}"
+        )
+    growth = (large / small for small, large in zip(*rows, strict=True))
+    print("Pairs grow {:.1f}×, time {:.1f}× and memory {:.1f}×".format(*growth))
+
+
+def compare_logs() -> None:
+    rows, multic = [], ("-c", "from sweeps.main import main; main()")
+    for n_nodes, ratio in [(1500, 17), (15_000, 16)]:
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            axes = f"--set=n_nodes={n_nodes}", f"--set=ce_ratio={ratio}"
+            in_process(*multic, "simulate", f"--out={folder}", *axes)
+            seconds, peak, _ = in_process(
+                *multic, "infer", f"{folder}/cascades.csv", "--layers=2", f"--out={folder}/fit"
+            )
+            events = json.loads((folder / "fit" / "summary.json").read_text())["n_events"]
+        rows.append((events, seconds))
+        print(f"{events:,} events read, fitted and written: {seconds:.0f} s, {peak:.2f} GB")
+    growth = (large / small for small, large in zip(*rows, strict=True))
+    print("Events grow {:.1f}× and time {:.1f}×".format(*growth))
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case []:
+            compare_fits()
+        case ["log"]:
+            compare_logs()
+        case [n_nodes]:
+            fit(int(n_nodes))

@@ -1,0 +1,57 @@
+import json
+
+import pytest
+
+from multic.experiment import run_experiment
+from multic.settings import Settings
+
+SMALL = {"n_nodes": 60, "ce_ratio": 3, "size_threshold": 1, "multi_max_iterations": 20}
+
+
+@pytest.fixture
+def cache():
+    entries = {}
+
+    def fetch(key, compute):
+        name = json.dumps(key, sort_keys=True)
+        if name not in entries:
+            entries[name] = compute()
+        return entries[name]
+
+    return fetch
+
+
+def science(outcome):
+    return {k: v for k, v in outcome.metrics.items() if not k.endswith(("runtime_s", "_cached"))}
+
+
+@pytest.mark.parametrize("method", ["paper", "mixture"])
+@pytest.mark.parametrize(
+    ("change", "cached"),
+    [
+        ({"seed": 1, "size_threshold": 2, "multi_learning_rate": 0.2}, (1, 1)),
+        ({"edge_budget": 2}, (1, 0)),
+        ({"single_max_iterations": 7}, (1, 0)),
+        ({"data_seed": 1}, (0, 0)),
+    ],
+)
+def test_the_cache_is_shared_where_it_may_be_and_changes_nothing(cache, method, change, cached):
+    first = run_experiment(Settings(**SMALL, method=method), cache=cache).metrics
+    point = Settings(**SMALL | change, method=method)
+    second = run_experiment(point, cache=cache)
+    assert (second.metrics["data_cached"], second.metrics["single_cached"]) == cached
+    assert (second.metrics["single_runtime_s"] == first["single_runtime_s"]) == cached[1]
+    assert science(second) == science(run_experiment(point))
+
+
+def test_a_filter_that_leaves_nothing_keeps_the_single_layer_metrics():
+    outcome = run_experiment(Settings(**SMALL | {"size_threshold": 60}))
+    assert "No cascade is larger than the size threshold 60" in outcome.note
+    assert outcome.metrics["edge_auc"] > 0.8
+    assert outcome.metrics["n_cascades_used"] == 0
+    assert not {"pi_accuracy", "multi_objective"} & set(outcome.metrics)
+
+
+def test_mixture_is_not_given_the_edge_budget():
+    tight, loose = (Settings(**SMALL, method="mixture", edge_budget=b) for b in (0.1, 5))
+    assert science(run_experiment(tight)) == science(run_experiment(loose))

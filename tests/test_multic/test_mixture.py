@@ -1,0 +1,188 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from multic.errors import InputError
+from multic.inference import Model, infer
+from multic.metrics import match_labels, score
+from multic.settings import DataSettings
+from multic.simulation import simulate
+from multic.simulation.spreading import Process, cumulative, spread
+from tests.test_multic.literal import cascades_of, rows_of
+from tests.test_multic.shuffling import shuffled
+
+
+@pytest.fixture(scope="module")
+def data():
+    return simulate(n_nodes=200, ce_ratio=12)
+
+
+@pytest.fixture(scope="module")
+def fit(data):
+    return infer(data.cascades, layers=2)
+
+
+def test_the_planted_model_is_recovered(data, fit):
+    metrics = score(fit, data.network, data.layers)
+    assert metrics["pi_accuracy"] > 0.97
+    assert metrics["alpha_correlation"] > 0.9
+    assert metrics["edge_f1"] > 0.93
+    assert metrics["rate_ratio"] == pytest.approx(1, abs=0.15)
+    assert fit.parameters["delay"] == "recovery"
+    assert fit.parameters["recovery_rate"] == pytest.approx(2, rel=0.1)
+    assert fit.parameters["position_decay"] == pytest.approx(1, abs=0.05)
+
+
+def test_layers_are_found_where_the_published_estimator_is_at_chance():
+    data = simulate(n_nodes=300, gamma=8, ce_ratio=8)
+    assert score(infer(data.cascades, layers=2), data.network, data.layers)["pi_accuracy"] > 0.9
+
+
+def test_layers_that_share_all_edges_are_told_apart_by_their_rates():
+    data = simulate(n_nodes=150, gamma=1, overlap=1, ce_ratio=32)
+    assert score(infer(data.cascades, layers=2), data.network, data.layers)["pi_accuracy"] > 0.65
+
+
+@pytest.mark.parametrize(
+    "axes",
+    [
+        {"delay": "constant", "horizon": 1},
+        {"delay": "rayleigh", "horizon": 1.5},
+        {"delay": "power_law", "gamma": 8},
+        {"delay": "constant", "horizon": 4, "position_decay": 2},
+    ],
+    ids=str,
+)
+def test_each_shape_is_learnt_from_its_own_data(axes):
+    data = simulate(n_nodes=100, n_layers=1, mu_in=0, ce_ratio=40, **axes)
+    fit = infer(data.cascades, layers=1)
+    assert fit.parameters["delay"] == axes["delay"]
+    assert fit.parameters["position_decay"] == pytest.approx(axes.get("position_decay", 1), rel=0.1)
+    assert fit.parameters.get("fading_rate", 8) == pytest.approx(8, rel=0.25)
+    assert score(fit, data.network)["rate_ratio"] == pytest.approx(1, abs=0.15)
+
+
+def test_the_background_takes_what_has_no_parent():
+    data = simulate(n_nodes=300, ce_ratio=6, background=0.5)
+    fit = infer(data.cascades, layers=2)
+    assert 0.2 < fit.parameters["background_share"] < 0.45
+    assert score(fit, data.network)["edge_precision"] > 0.9
+
+
+def test_shuffled_nodes_give_next_to_no_edges(data):
+    fit = infer(shuffled(data.cascades))
+    assert fit.network.n_layers == 1
+    assert fit.network.n_edges < 0.02 * data.network.n_edges
+
+
+@pytest.mark.parametrize(
+    ("changes", "one_node_cascades"),
+    [
+        ({"min_size": 1}, "kept"),
+        ({"roots": cumulative(np.random.default_rng(0).lognormal(0, 1.5, 200))}, "discarded"),
+    ],
+    ids=["one-node cascades kept", "some nodes start far more cascades"],
+)
+def test_rates_are_right_however_the_log_was_sampled(data, changes, one_node_cascades):
+    process = Process.of(DataSettings(n_nodes=200))._replace(**changes)
+    cascades, _ = spread(data.network, np.full(20_000, 10.0), process, 0)
+    fit = infer(cascades, layers=2)
+    assert fit.parameters["one_node_cascades"] == one_node_cascades
+    assert score(fit, data.network)["rate_ratio"] == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("n_layers", [1, 3])
+def test_the_number_of_layers_is_found(n_layers):
+    data = simulate(n_nodes=150, n_layers=n_layers, ce_ratio=8)
+    assert infer(data.cascades).network.n_layers == n_layers
+
+
+def test_the_unit_of_time_changes_only_the_unit_of_the_rates(data, fit):
+    cascades = data.cascades
+    slow = replace(cascades, times=cascades.times * 3600, horizons=cascades.horizons * 3600)
+    other = infer(slow, layers=2)
+    np.testing.assert_array_equal(other.network.keys, fit.network.keys)
+    np.testing.assert_allclose(other.network.rates * 3600, fit.network.rates, rtol=5e-3)
+    np.testing.assert_allclose(other.memberships, fit.memberships, atol=5e-3)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_names_and_order_change_nothing_that_matters(data, fit, seed):
+    random = np.random.default_rng(seed)
+    names, order = random.permutation(200).astype(np.int32), random.permutation(len(data.cascades))
+    other = infer(replace(data.cascades, nodes=names[data.cascades.nodes]).select(order), layers=2)
+    assert match_labels(fit.labels[order], other.labels, (2, 2))[0] > 0.98
+    renamed = set(zip(names[fit.network.sources], names[fit.network.targets], strict=True))
+    found = set(zip(other.network.sources, other.network.targets, strict=True))
+    assert len(renamed ^ found) < 0.01 * len(found)
+    assert other.curve[-1] == pytest.approx(fit.curve[-1], rel=1e-3)
+
+
+def test_a_model_labels_and_scores_new_cascades(data, fit):
+    more = simulate(n_nodes=200, ce_ratio=14)
+    fresh = np.arange(len(data.cascades), len(more.cascades))
+    new = more.cascades.select(fresh)
+    prediction = fit.model.predict(new)
+    assert match_labels(more.layers[fresh], prediction.memberships.argmax(1), (2, 2))[0] > 0.95
+    nonsense = fit.model.predict(shuffled(new))
+    assert prediction.log_likelihood.mean() > nonsense.log_likelihood.mean() + 10
+
+
+def test_a_model_matches_nodes_by_name_and_counts_strangers(data, fit):
+    some = data.cascades.select(np.arange(50))
+    turned = replace(some, nodes=199 - some.nodes, node_names=some.node_names[::-1])
+    expected = fit.model.predict(some).log_likelihood
+    np.testing.assert_allclose(fit.model.predict(turned).log_likelihood, expected)
+    strange = fit.model.predict(cascades_of([rows_of(some)[0] | {200: 9.0}, {201: 0}], 202))
+    assert strange.unknown_events == 2
+    assert np.isfinite(strange.log_likelihood).all()
+    with pytest.raises(InputError, match="knows none of these nodes"):
+        fit.model.predict(cascades_of([{200: 0, 201: 1}], 202))
+
+
+@pytest.fixture
+def saved(fit, tmp_path):
+    fit.model.save(tmp_path / "model.npz", time_unit="hours")
+    return tmp_path / "model.npz"
+
+
+def test_a_saved_model_predicts_the_same(data, fit, saved):
+    loaded = Model.load(saved)
+    assert loaded.time_unit == "hours"
+    for name in ("memberships", "log_likelihood"):
+        ours, theirs = (getattr(m.predict(data.cascades), name) for m in (fit.model, loaded))
+        np.testing.assert_array_equal(ours, theirs)
+
+
+def newer(arrays):
+    header = json.loads(arrays["header"].tobytes()) | {"version": 2}
+    return {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (newer, "Upgrade multic"),
+        (lambda arrays: {"targets": arrays["targets"] + 1000}, "damaged"),
+        (lambda arrays: {"sources": arrays["sources"][::-1]}, "damaged"),
+        (lambda arrays: {"rates": arrays["rates"] * np.nan}, "damaged"),
+        (lambda arrays: {"rates": arrays["rates"].astype(object)}, "damaged"),
+        (lambda arrays: {"heights": arrays["heights"][1:]}, "damaged"),
+        (lambda arrays: {"shape": np.array("magic")}, "damaged"),
+    ],
+)
+def test_a_bad_model_file_is_refused(saved, damage, message):
+    arrays = dict(np.load(saved))
+    np.savez(saved, **arrays | damage(arrays))
+    with pytest.raises(InputError, match=message):
+        Model.load(saved)
+
+
+def test_a_cut_or_missing_model_file_is_refused(saved):
+    saved.write_bytes(saved.read_bytes()[:500])
+    with pytest.raises(InputError, match="damaged"):
+        Model.load(saved)
+    with pytest.raises(InputError, match="Cannot read"):
+        Model.load(saved.with_name("absent.npz"))

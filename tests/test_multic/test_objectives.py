@@ -1,0 +1,128 @@
+import itertools
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import example, given
+from hypothesis import strategies as st
+
+from multic.errors import InputError
+from multic.inference import statistics
+from multic.inference.descent import descend
+from multic.inference.objectives import MultilayerObjective, SingleLayerObjective
+from multic.inference.statistics import RECENT_PARENTS, candidate_blocks, edge_pairs
+from multic.network import Network
+from tests.test_multic.literal import (
+    cascades_of,
+    dense_objective,
+    dense_tensors,
+    network_of,
+    small_cascades,
+)
+
+CPU = torch.device("cpu")
+# Two first adopters, a later tie, and node 5, which no edge below leads to.
+AWKWARD = cascades_of([{0: 0, 1: 0, 2: 1, 3: 1, 5: 2}, {3: 0, 0: 1, 4: 3}, {2: 0}], 6)
+
+
+def logits(seed, *shape):
+    return torch.tensor(np.random.default_rng(seed).uniform(-5, 5, shape), requires_grad=True)
+
+
+@pytest.mark.parametrize("n_layers", [1, 2, 4])
+@given(cascades=small_cascades(), seed=st.integers(0, 99))
+@example(cascades=AWKWARD, seed=0)
+def test_multilayer_objective_and_gradient_equal_the_dense_formulas(n_layers, cascades, seed):
+    random = np.random.default_rng(seed)
+    pairs = itertools.permutations(range(6), 2)
+    network = network_of([(i, j) for i, j in pairs if j != 5 and random.random() < 0.6], 6)
+    free = logits(seed, network.n_edges, n_layers), logits(seed + 1, n_layers - 1, len(cascades))
+    expected = dense_objective(cascades, network, *free)
+    slopes = torch.autograd.grad(expected, free, materialize_grads=True)
+
+    pairs = edge_pairs(cascades, network)
+    sparse = MultilayerObjective(cascades, network, pairs, n_layers, CPU, torch.float64)
+    for _ in range(2):  # its buffers are reused
+        value, gradients = sparse(*(tensor.detach() for tensor in free))
+        assert value.item() == pytest.approx(expected.item(), rel=1e-9)
+        torch.testing.assert_close(gradients, list(slopes), rtol=1e-7, atol=1e-9)
+
+
+@given(cascades=small_cascades())
+@example(cascades=AWKWARD)
+def test_single_layer_objective_and_gradient_equal_the_dense_formulas(cascades):
+    (candidates,) = candidate_blocks(cascades, 1000)
+    assert set(candidates.keys) == set(np.flatnonzero(dense_tensors(cascades)[1].sum(dim=0)))
+    free = logits(0, len(candidates.keys), 1)
+    expected = dense_objective(cascades, Network.from_keys(6, candidates.keys, None), free, [])
+
+    value, (gradient,) = SingleLayerObjective(candidates, CPU, torch.float64)(free.detach()[:, 0])
+    assert value.item() == pytest.approx(expected.item(), rel=1e-9)
+    torch.testing.assert_close(gradient, torch.autograd.grad(expected, free)[0][:, 0])
+
+
+@given(cascades=small_cascades(), block_pairs=st.integers(1, 9))
+def test_blocks_add_up_to_the_whole_under_a_fading_hazard(cascades, block_pairs):
+    waits, mask = (tensor.numpy() for tensor in dense_tensors(cascades))
+    exposure = (waits / (1 + waits / 2)).sum(axis=0).ravel()
+    hazards = (mask / (1 + waits / 2) ** 2).sum(axis=0).ravel()
+    blocks = list(candidate_blocks(cascades, 1000, fading=0.5, block_pairs=block_pairs))
+    assert sorted(key for block in blocks for key in block.keys) == list(np.flatnonzero(hazards))
+    for block in blocks:
+        np.testing.assert_allclose(block.exposure, exposure[block.keys])
+        np.testing.assert_allclose(block.matrix.sum(axis=0), hazards[block.keys], rtol=1e-6)
+
+
+def test_a_huge_cascade_does_not_cost_its_square():
+    count = 5000
+    (candidates,) = candidate_blocks(
+        cascades_of([{n: n / 1000 for n in range(count)}], count), 1000
+    )
+    into_last = candidates.keys[candidates.keys % count == count - 1] // count
+    assert sorted(into_last) == [0, *range(count - 1 - RECENT_PARENTS, count - 1)]
+    assert candidates.matrix.nnz <= count * (RECENT_PARENTS + 1)
+
+
+def test_too_many_pairs_are_refused(monkeypatch):
+    monkeypatch.setattr(statistics, "MAX_PAIRS", 3)
+    with pytest.raises(InputError, match="11 candidate pairs, and the limit is 3"):
+        next(candidate_blocks(AWKWARD, 1000))
+
+
+def descended(objective, start, **rules):
+    rules = {"min_iterations": 0, "max_iterations": 30, "tolerance": 0} | rules
+    return descend(objective, [start], learning_rate=0.1, on_iteration=lambda _: None, **rules)
+
+
+def test_descent_is_torchs_adam():
+    ours, theirs = torch.full((3,), 5.0), torch.full((3,), 5.0, requires_grad=True)
+    curve = descended(lambda x: ((x**4).sum(), [4 * x**3]), ours)
+    optimiser = torch.optim.Adam([theirs], lr=0.1)
+    for _ in range(29):
+        optimiser.zero_grad()
+        (theirs**4).sum().backward()
+        optimiser.step()
+    torch.testing.assert_close(ours, theirs.detach())
+    assert curve[-1] == pytest.approx((ours**4).sum().item())
+
+
+@pytest.mark.parametrize(
+    ("values", "minimum", "iterations"),
+    [
+        ([100, 90, 89.5, 70], 0, 3),
+        ([100, 90, 95, 70], 0, 3),
+        ([100, 100, 100, 90, 90, 80], 3, 5),
+        ([100, 90, 80, 70, 60, 50, 40], 0, 6),
+    ],
+    ids=["small decrease", "rise", "not before the minimum", "maximum"],
+)
+def test_stopping_rule(values, minimum, iterations):
+    script = iter(values)
+    curve = descended(
+        lambda x: (torch.tensor(next(script)), [x]),
+        torch.zeros(1),
+        min_iterations=minimum,
+        max_iterations=6,
+        tolerance=0.01,
+    )
+    assert len(curve) == iterations
