@@ -25,7 +25,9 @@ class Paper(Estimator):
 
     def single_layer(self, cascades: Cascades) -> Aggregate:
         (candidates,) = candidate_blocks(cascades, WHOLE_UP_TO)
-        logits = self._start(np.random.default_rng(0), len(candidates.keys))
+        candidates, places = candidates.by_length()
+        logits = self._start(np.random.default_rng(0), len(places))
+        logits = logits[to_tensor(places, torch.int64, self.device)]
         curve = descend(
             SingleLayerObjective(candidates, self.device),
             [logits],

@@ -20,6 +20,7 @@ from multic.network import Network
 
 RECENT_PARENTS = 32
 MAX_PAIRS = 200_000_000
+_NEARBY = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,23 @@ class Candidates:
     keys: np.ndarray
     matrix: scipy.sparse.csr_array
     exposure: np.ndarray
+
+    def by_length(self) -> tuple[Candidates, np.ndarray]:
+        """The same, reordered for many products; and each edge's former place.
+
+        Nearby rows of equal length come together, as do columns, which spares the kernel a
+        mispredicted branch at the end of each.
+        """
+
+        def order(lengths: np.ndarray) -> np.ndarray:
+            return np.lexsort((lengths, np.arange(len(lengths)) // _NEARBY))
+
+        rows = order(np.diff(self.matrix.indptr))
+        columns = order(np.bincount(self.matrix.indices, minlength=len(self.keys)))
+        matrix = self.matrix[rows]
+        matrix.indices = np.argsort(columns).astype(np.int32)[matrix.indices]
+        matrix.has_sorted_indices = False
+        return Candidates(self.keys[columns], matrix, self.exposure[columns]), columns
 
 
 @dataclass(frozen=True, eq=False)

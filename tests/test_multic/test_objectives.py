@@ -51,7 +51,7 @@ def test_multilayer_objective_and_gradient_equal_the_dense_formulas(n_layers, ca
 @given(cascades=small_cascades())
 @example(cascades=AWKWARD)
 def test_single_layer_objective_and_gradient_equal_the_dense_formulas(cascades):
-    (candidates,) = candidate_blocks(cascades, 1000)
+    candidates, _ = next(candidate_blocks(cascades, 1000)).by_length()
     assert set(candidates.keys) == set(np.flatnonzero(dense_tensors(cascades)[1].sum(dim=0)))
     free = logits(0, len(candidates.keys), 1)
     expected = dense_objective(cascades, Network.from_keys(6, candidates.keys, None), free, [])
