@@ -4,6 +4,7 @@ Tune's own restore repeats finished trials, and its retries repeat deterministic
 launch is a fresh experiment whose searcher hands out whatever is still to do.
 """
 
+import gc
 import logging
 import os
 import socket
@@ -27,6 +28,9 @@ from sweeps.trial import run_trial, warm_up
 
 # How long a trial waits for a new worker before it takes the next one that falls free.
 PATIENCE_S = 60
+# Tune keeps every trial in memory until its experiment ends, so a long sweep is several of them.
+# Each starts its workers anew, which this many trials for each slot make negligible.
+BATCH_PER_SLOT = 500
 
 ENVIRONMENT = {
     # The new output prints a banner at every verbosity.
@@ -158,6 +162,7 @@ def run_trials(dispatcher: Dispatcher, placement: Placement, tick: Callable[[], 
         if events.error:
             raise events.error
         dispatcher.recall()
+        gc.collect()  # Tune's trials are in reference cycles
         fruitless = 0 if dispatcher.recorded > before else fruitless + 1
         if fruitless >= MAX_ATTEMPTS:
             reason = str(trouble).strip().rpartition("\n")[2]
@@ -178,7 +183,7 @@ def _tune(dispatcher: Dispatcher, placement: Placement, events: _Events) -> None
             search_alg=_Points(dispatcher),
             scheduler=_Patient(dispatcher),
             callbacks=[events],
-            num_samples=-1,
+            num_samples=BATCH_PER_SLOT * placement.slots,
             resources_per_trial={"cpu": placement.cpus, "gpu": placement.gpus},
             reuse_actors=True,
             trial_dirname_creator=lambda trial: trial.trial_id,

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import signal
+import sys
 
 import psutil
 import pytest
@@ -103,3 +104,26 @@ def test_browsing_the_runs(unbroken, terminal, page, tmp_path):
     ui.send_signal(signal.SIGINT)
     sweeping.finish(ui, 130)
     assert psutil.wait_procs(servers, 60)[1] == []
+
+
+def test_a_sweep_longer_than_one_tune_experiment_runs_each_point_once(terminal):
+    script = """if True:
+        from cluster.connection import connect
+        from cluster.resources import place
+        from sweeps.dispatch import Dispatcher
+        from sweeps.schedule import TrialQueue
+        from sweeps.spec import load_spec
+
+        points, results = load_spec("small.yaml", ["gamma=1", "size_threshold=500"]).points, []
+        with connect(None, ()):
+            import ray
+            from sweeps import tuner
+
+            tuner.BATCH_PER_SLOT = 2
+            placement = place(0, ray.cluster_resources()["CPU"] * 0.75)
+            dispatcher = Dispatcher(TrialQueue(points), 1, True, None, results.append)
+            tuner.run_trials(dispatcher, placement, lambda: None)
+        print(sorted((r.entry.axes["seed"], r.entry.status) for r in results))
+    """
+    output = sweeping.finish(terminal.start("-c", script, program=[sys.executable]))
+    assert output.endswith("[(0, 'done'), (1, 'done'), (2, 'done')]\n")
