@@ -5,6 +5,7 @@ import time
 from hypothesis import given
 from hypothesis import strategies as st
 
+from multic.settings import Settings
 from sweeps.dispatch import MAX_ATTEMPTS, Dispatcher
 from sweeps.grid import expand
 from sweeps.progress import Display
@@ -33,7 +34,8 @@ def test_the_papers_heaviest_settings_start_early_and_the_smallest_end_it():
         queue.finished(order[-1])
     heaviest = [p.axes["n_nodes"] == 4000 and p.axes["ce_ratio"] == 8 for p in order]
     assert sum(heaviest[: len(order) // 2]) == 3
-    assert {point.axes["ce_ratio"] for point in order[-20:]} <= {1, 2}
+    cascades = [Settings.parse(p.axes).expected_edges * p.axes["ce_ratio"] for p in order]
+    assert max(cascades[-20:]) < max(cascades) / 10
 
 
 def test_no_worker_waits_for_anothers_data_while_there_is_other_work():
