@@ -1,4 +1,4 @@
-"""The commands of the science: simulate, infer, label and score.
+"""The commands of the science: simulate, infer, assess, label and score.
 
 Anything slow to import is imported inside the command that needs it, so that --help is instant.
 """
@@ -9,11 +9,14 @@ import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from multic.errors import InputError
+
+if TYPE_CHECKING:
+    from multic.formats import Log
 
 app = typer.Typer(no_args_is_help=True, add_completion=False)
 
@@ -23,6 +26,13 @@ File = Annotated[Path, typer.Argument(help="The cascades; the format is found fr
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
 Device = Annotated[str, typer.Option(help="auto, cpu or cuda.")]
 Layers = Annotated[str, typer.Option(metavar="K|auto", help="The number of layers.")]
+Truncated = Annotated[
+    bool | None,
+    typer.Option(
+        "--truncated/--not-truncated",
+        help="Whether one-node cascades were discarded; by default, yes if there are none.",
+    ),
+]
 Seed = Annotated[int, typer.Option(help="The seed of everything random.")]
 
 
@@ -79,6 +89,14 @@ def progress() -> Iterator[Callable[[str], None]]:
     yield show
 
 
+def _read(file: Path, context: typer.Context, *, anonymise: bool) -> Log:
+    """Read the file with the command's reading options, which typer needs spelt out each time."""
+    from multic.formats import read_cascades
+
+    names = "format", "columns", "horizon", "end", "min_activity", "dates", "decimal", "encoding"
+    return read_cascades(file, anonymise=anonymise, **{n: context.params[n] for n in names})
+
+
 def parse_layers(text: str) -> int | Literal["auto"]:
     if text.strip().lower() == "auto":
         return "auto"
@@ -122,6 +140,7 @@ def simulate(
 
 @app.command()
 def infer(
+    context: typer.Context,
     file: File,
     out: Out,
     layers: Layers = "auto",
@@ -137,13 +156,7 @@ def infer(
     delay: Annotated[
         str, typer.Option(help="auto, recovery, constant, rayleigh or power_law.")
     ] = "auto",
-    truncated: Annotated[
-        bool | None,
-        typer.Option(
-            "--truncated/--not-truncated",
-            help="Whether one-node cascades were discarded; by default, yes if there are none.",
-        ),
-    ] = None,
+    truncated: Truncated = None,
     seed: Seed = 0,
     device: Device = "auto",
     format: Format = None,
@@ -157,25 +170,13 @@ def infer(
     encoding: Encoding = None,
 ) -> None:
     """Infer the layers of a diffusion network from cascades, and write a report."""
-    from multic.formats import read_cascades
     from multic.results import check_folder, write_results
 
     n_layers = parse_layers(layers)
     check_folder(out, "infer", reads=file)
     with progress() as show:
         show("Reading")
-        log = read_cascades(
-            file,
-            format=format,
-            columns=columns,
-            horizon=horizon,
-            end=end,
-            min_activity=min_activity,
-            anonymise=anonymise,
-            dates=dates,
-            decimal=decimal,
-            encoding=encoding,
-        )
+        log = _read(file, context, anonymise=anonymise)
         show("Fitting")
         from multic import inference
 
@@ -200,7 +201,52 @@ def infer(
 
 
 @app.command()
+def assess(
+    context: typer.Context,
+    file: File,
+    out: Out,
+    layers: Layers = "auto",
+    truncated: Truncated = None,
+    seed: Seed = 0,
+    device: Device = "auto",
+    format: Format = None,
+    columns: Columns = None,
+    horizon: Horizon = None,
+    end: End = None,
+    min_activity: MinActivity = 1,
+    anonymise: Anonymise = False,
+    dates: Dates = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Say, without ground truth, whether the layers that infer finds are real."""
+    from multic.results import check_folder
+
+    settings: dict[str, Any] = {
+        "layers": parse_layers(layers),
+        "truncated": truncated,
+        "seed": seed,
+    }
+    check_folder(out, "assess", reads=file)
+    with progress() as show:
+        show("Reading")
+        log = _read(file, context, anonymise=anonymise)
+        show("Fitting")
+        from multic import assessment
+        from multic.results.assessing import write_assessment
+
+        result = assessment.assess(log.cascades, **settings, device=device, progress=show)
+        write_assessment(log, result, out, settings)
+    typer.echo(log.describe())
+    typer.echo(
+        "\n".join([f"Verdict: {result.verdict}.", *(f"- {line}" for line in result.reasons)])
+    )
+    typer.echo(f"Open {out / 'report.html'}.")
+
+
+@app.command()
 def label(
+    context: typer.Context,
     model: Annotated[Path, typer.Argument(help="The model.npz that multic infer wrote.")],
     file: File,
     out: Out,
@@ -216,7 +262,6 @@ def label(
     encoding: Encoding = None,
 ) -> None:
     """Label and score new cascades with a fitted model."""
-    from multic.formats import read_cascades
     from multic.results import check_folder
     from multic.results.labelling import label_log
 
@@ -224,17 +269,7 @@ def label(
     with progress() as show:
         show("Reading")
         # The model knows its nodes by name, so they are hidden only on the way out.
-        log = read_cascades(
-            file,
-            format=format,
-            columns=columns,
-            horizon=horizon,
-            end=end,
-            min_activity=min_activity,
-            dates=dates,
-            decimal=decimal,
-            encoding=encoding,
-        )
+        log = _read(file, context, anonymise=False)
         show("Labelling")
         warnings = label_log(model, log, out, anonymise=anonymise, device=device)
     typer.echo(log.describe())

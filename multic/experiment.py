@@ -66,7 +66,7 @@ def run_experiment(settings: Settings, device: str = "cpu", cache: Cache | None 
     axes = settings.model_dump(include=DATA_AXES)
     data = _dataset(stage("data", DATA_AXES, lambda: _dataset_arrays(simulate(**axes))))
     cascades = data.cascades
-    metrics["n_cascades"] = len(cascades)
+    metrics.update(n_cascades=len(cascades), n_events=cascades.n_events)
     if (overlap := actual_overlap(data.network)) is not None:
         metrics["actual_overlap"] = overlap
     sizes, counts = np.unique(cascades.sizes, return_counts=True)

@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +65,14 @@ class Network:
         table = np.zeros((len(keys), n_layers))
         table[edges, layers] = rates
         return cls.from_keys(n_nodes, keys, table)
+
+    def to_frame(self, node_names: ArrayLike) -> pd.DataFrame:
+        """A ``source, target, layer, rate`` row for each positive rate."""
+        import pandas as pd
+
+        names, (edges, layers) = np.asarray(node_names), self.rates.nonzero()
+        ends = {"source": names[self.sources[edges]], "target": names[self.targets[edges]]}
+        return pd.DataFrame(ends | {"layer": layers, "rate": self.rates[edges, layers]})
 
     def select(self, edges: np.ndarray) -> Network:
         """The edges picked by a mask or by ascending indices."""

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral
-from typing import Literal, get_args
+from typing import Any, Literal
 
 from multic.cascades import Cascades
 from multic.errors import InputError
 from multic.fit import Fit
 from multic.inference.baselines import Fasten, MixCascades, MMRate, NetRate
 from multic.inference.estimator import Estimator
+from multic.inference.kernels import SHAPES
 from multic.inference.mixture import Mixture
 from multic.inference.mixture.model import Model
 from multic.inference.paper import Paper
 from multic.inference.tensors import pick_device
-from multic.settings import MAX_LAYERS, MAX_SEED, Delay
+from multic.settings import MAX_LAYERS, MAX_SEED
 
 __all__ = ["Model", "infer"]
 
@@ -56,29 +58,38 @@ def infer(
         progress: called often with a short status line.
     """
     check_cascades(cascades)
-    _check_choice("method", method, list(METHODS))
-    _check_choice("delay", delay, ["auto", *get_args(Delay)])
-    if method != "mixture" and (delay not in ("auto", "constant") or truncated is not None):
-        raise InputError(
-            f"Method '{method}' has a constant hazard and ignores truncation. "
-            "Leave out delay and truncated, or use method 'mixture'."
-        )
-    if layers != "auto":
-        _check_whole("layers", layers, 1, MAX_LAYERS)
-    if max_edges is not None:
-        _check_whole("max_edges", max_edges, 1, 2**31 - 1)
-    _check_whole("size_threshold", size_threshold, 0, 2**31 - 1)
-    _check_whole("seed", seed, 0, MAX_SEED)
-    return METHODS[method](
+    estimator = make_estimator(
+        method,
+        device,
         layers=layers,
         size_threshold=size_threshold,
         max_edges=max_edges,
         delay=delay,
         truncated=truncated,
         seed=seed,
-        device=pick_device(device),
-        progress=progress or (lambda _status: None),
-    ).fit(cascades)
+    )
+    return (replace(estimator, progress=progress) if progress else estimator).fit(cascades)
+
+
+def make_estimator(method: str, device: str, **settings: Any) -> Estimator:
+    """An estimator whose settings have been checked."""
+    _check_choice("method", method, list(METHODS))
+    made = METHODS[method](device=pick_device(device), **settings)
+    _check_choice("delay", made.delay, ["auto", *SHAPES])
+    if method != "mixture" and (
+        made.delay not in ("auto", "constant") or made.truncated is not None
+    ):
+        raise InputError(
+            f"Method '{method}' has a constant hazard and ignores truncation. "
+            "Leave out delay and truncated, or use method 'mixture'."
+        )
+    if made.layers != "auto":
+        _check_whole("layers", made.layers, 1, MAX_LAYERS)
+    if made.max_edges is not None:
+        _check_whole("max_edges", made.max_edges, 1, 2**31 - 1)
+    _check_whole("size_threshold", made.size_threshold, 0, 2**31 - 1)
+    _check_whole("seed", made.seed, 0, MAX_SEED)
+    return made
 
 
 def check_cascades(cascades: object) -> None:

@@ -36,13 +36,22 @@ def embed(axes: Axes) -> str:
     figure = axes.figure
     assert isinstance(figure, Figure)
     figure.savefig(buffer, format="png", dpi=160, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    return as_address(buffer.getvalue())
+
+
+def as_address(png: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(png).decode()
 
 
 def write_page(template: str, path: Path, **context: object) -> None:
-    """Render a template of this package. Everything in ``context`` is escaped."""
+    path.write_text(render_page(template, "multic.results", **context), encoding="utf-8")
+
+
+def render_page(template: str, package: str, **context: object) -> str:
+    """Render a template of ``package``, which may extend ours. All of ``context`` is escaped."""
+    loaders = [jinja2.PackageLoader(name) for name in (package, "multic.results")]
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("multic.results"),
+        loader=jinja2.ChoiceLoader(loaders),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -55,7 +64,7 @@ def write_page(template: str, path: Path, **context: object) -> None:
         "name": printable,
         "short": short,
     }
-    path.write_text(environment.get_template(template).render(context), encoding="utf-8")
+    return environment.get_template(template).render(context)
 
 
 def number(value: object) -> str:

@@ -186,3 +186,16 @@ def test_a_cut_or_missing_model_file_is_refused(saved):
         Model.load(saved)
     with pytest.raises(InputError, match="Cannot read"):
         Model.load(saved.with_name("absent.npz"))
+
+
+def test_a_stated_number_of_layers_does_not_collapse_into_one():
+    data = simulate(n_nodes=300, epsilon_max=0.4, ce_ratio=8)
+    fit = infer(data.cascades, layers=2)
+    assert fit.memberships.mean(axis=0).min() > 0.4
+    assert score(fit, data.network, data.layers)["pi_accuracy"] > 0.65
+
+
+def test_a_rare_layer_is_found(data):
+    process = Process.of(DataSettings(n_nodes=200))._replace(layers=np.array([0.85, 1]))
+    cascades, layers = spread(data.network, np.full(10_000, 10.0), process, 0)
+    assert score(infer(cascades, layers=2), data.network, layers)["pi_accuracy"] > 0.96

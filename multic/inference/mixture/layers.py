@@ -62,5 +62,13 @@ def _race(
 
     if count == 1:
         return attempt(None)
-    guesses = starts.rivalry(single, count, random), starts.residual(single, count, random)
-    return max(map(attempt, guesses), key=lambda fit: fit.bounds[-1])
+    return max(map(attempt, starts.guesses(single, count, random)), key=_bound_with_equal_layers)
+
+
+def _bound_with_equal_layers(fit: Posterior) -> float:
+    """The bound for the same q, had all layers the same weight.
+
+    With the weights free, a start could win by leaving layers empty, and would be no K-layer fit.
+    """
+    totals = fit.weights.sum(dim=1)
+    return fit.bounds[-1] - float(totals.xlogy(fit.layer_weights * len(totals)).sum())

@@ -22,6 +22,11 @@ from multic.network import Network
 MIN_IDLE = 1e-12
 
 
+def is_truncated(cascades: Cascades, stated: bool | None) -> bool:
+    """Whether one-node cascades were discarded: as stated, or else if there are none."""
+    return bool(cascades.sizes.min() > 1) if stated is None else stated
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
     """What is read off the training data once, and never learnt.
@@ -37,9 +42,8 @@ class Frame:
 
     @classmethod
     def of(cls, cascades: Cascades, truncated: bool | None) -> Frame:
-        if truncated is None:
-            truncated = bool(cascades.sizes.min() > 1)
-        horizon = float(np.median(cascades.horizons[cascades.horizons > 0])) if truncated else 0.0
+        watched = cascades.horizons[cascades.horizons > 0]
+        horizon = float(np.median(watched)) if is_truncated(cascades, truncated) else 0.0
         return cls(time_unit(cascades), horizon, Background.of(cascades))
 
 

@@ -6,7 +6,7 @@ Random starts freeze into patches of the network whose labels disagree; these tw
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -27,14 +27,29 @@ from multic.inference.tensors import to_numpy
 # Added to each degree, as a share of the mean, so that no eigenvector settles on a few edges.
 REGULARISER = 0.3
 # Firing together once outweighs this many times of failing to.
-TOGETHER_WEIGHT = 6.0
+# Edges that layers share pull all into one colour, so the next is tried if a colour is left with
+# less than LOPSIDED of its fair share.
+TOGETHER_WEIGHTS = (6.0, 2.0)
+LOPSIDED = 0.7
 # Only a node's busiest out-edges are paired, so that a hub does not cost its square.
 MAX_EDGES_PER_NODE = 64
 KMEANS_SAMPLE = 10_000
 SHARPNESS = 3.0
 
 
-def rivalry(single: Posterior, n_layers: int, random: np.random.Generator) -> np.ndarray:
+def guesses(single: Posterior, n_layers: int, random: np.random.Generator) -> Iterator[np.ndarray]:
+    """Starts to race, each a π ``[K, C]``."""
+    for together_weight in TOGETHER_WEIGHTS:
+        guess = rivalry(single, n_layers, together_weight, random)
+        yield guess
+        if guess.mean(axis=1).min() > LOPSIDED / n_layers:
+            break
+    yield residual(single, n_layers, random)
+
+
+def rivalry(
+    single: Posterior, n_layers: int, together_weight: float, random: np.random.Generator
+) -> np.ndarray:
     """π ``[K, C]`` from a colouring of the edges, by whether those that meet fire together.
 
     This tells layers apart when they have different edges. Each time that two edges at a node fired
@@ -74,7 +89,7 @@ def rivalry(single: Posterior, n_layers: int, random: np.random.Generator) -> np
     )
     together = met(children, parents, observed.n_events).T @ fired
     expected = met(nodes[children], nodes[parents], observed.n_nodes).T @ chances
-    links = TOGETHER_WEIGHT * together - expected
+    links = together_weight * together - expected
     colours = colour(without_diagonal(links + links.T), n_layers, random)
     votes = np.zeros((n_layers, observed.n_real))
     np.add.at(votes, (colours[edges], owners), 1)

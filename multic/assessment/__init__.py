@@ -1,0 +1,61 @@
+"""Say, without ground truth, whether inferred layers can be trusted."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal
+
+from multic.assessment import checks
+from multic.assessment.verdict import Assessment, judge_layers, judge_network
+from multic.cascades import Cascades
+from multic.errors import InputError
+from multic.inference import check_cascades, make_estimator
+from multic.inference.estimator import Estimator
+from multic.inference.mixture.likelihood import is_truncated
+
+__all__ = ["Assessment", "assess"]
+
+MIN_CASCADES = 30
+
+
+def assess(
+    cascades: Cascades,
+    *,
+    layers: int | Literal["auto"] = "auto",
+    truncated: bool | None = None,
+    seed: int = 0,
+    device: str = "auto",
+    progress: Callable[[str], None] | None = None,
+) -> Assessment:
+    """Assess the ``mixture`` fit that ``infer`` gives with the same arguments.
+
+    It fits parts of the data and a simulated copy of it, which takes about five times as long as
+    one fit. Where ``auto`` finds one layer, two are assessed.
+    """
+    check_cascades(cascades)
+    if len(cascades) < MIN_CASCADES:
+        raise InputError(
+            f"Assessing splits the cascades into parts, which needs at least {MIN_CASCADES}; "
+            f"this data has {len(cascades)}. Collect more."
+        )
+    # The parts must not each decide for themselves whether one-node cascades were discarded.
+    truncated = is_truncated(cascades, truncated)
+    estimator = make_estimator("mixture", device, layers=layers, truncated=truncated, seed=seed)
+
+    def at(stage: str) -> Estimator:
+        show = progress or (lambda _status: None)
+        return replace(estimator, progress=lambda status: show(f"{stage}. {status}"))
+
+    found = at("1/4 All cascades").single_layer(cascades)
+    fit = at("1/4 All cascades").multilayer(cascades, found)
+    chosen = fit.network.n_layers if layers == "auto" else None
+    estimator = replace(estimator, layers=2 if chosen == 1 else fit.network.n_layers)
+    if chosen == 1:
+        fit = at("1/4 All cascades").multilayer(cascades, found)
+    held = checks.held_out(at("2/4 Held-out cascades"), cascades, fit)
+    if layers == 1:
+        return judge_network(held)
+    agreement = checks.agreement(at("3/4 Two halves"), cascades)
+    rehearsal = checks.rehearse(at("4/4 Simulated copy"), cascades, fit)
+    return judge_layers(held, agreement, rehearsal, estimator.fixed_layers, chosen)

@@ -1,0 +1,54 @@
+"""Cascades simulated from a fitted model, to resemble those it was fitted to."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from multic.cascades import Cascades
+from multic.inference import Model
+from multic.inference.kernels import DELAYS
+from multic.inference.mixture.truncation import MAX_MISSING, root_shares
+from multic.simulation.spreading import TABLE, Process, cumulative, spread
+
+
+def lookalike(model: Model, cascades: Cascades, seed: int) -> tuple[Cascades, np.ndarray]:
+    """As many cascades, with the same horizons and about the same first nodes, and their layers."""
+    frame, dynamics, count = model.frame, model.dynamics, cascades.n_nodes
+    roots = np.bincount(cascades.nodes, root_shares(cascades), count)
+    horizons = cascades.horizons
+    if frame.lone_horizon:
+        # A node that seldom spreads must have started many more cascades than the log shows.
+        lone = Cascades(
+            np.arange(count + 1),
+            np.arange(count, dtype=np.int32),
+            np.zeros(count),
+            np.full(count, frame.lone_horizon),
+            cascades.node_names,
+            cascades.node_names,
+        )
+        roots = roots / np.maximum(
+            -np.expm1(model.predict(lone, "cpu").log_likelihood), 10 / MAX_MISSING
+        )
+        horizons = np.where(horizons > 0, horizons, frame.lone_horizon)
+
+    ages = np.append(frame.background.starts, max(horizons.max(), frame.background.starts[-1]))
+    expected = np.append(0, np.cumsum(dynamics.heights * np.diff(ages) / frame.unit))
+    process = Process(
+        shape=TABLE,
+        gamma=0.0,
+        position_decay=math.exp(dynamics.kernel.log_decay),
+        epsilon_max=0.0,
+        background=np.stack([ages, expected]),
+        roots=cumulative(roots),
+        layers=cumulative(model.layer_weights),
+        popularity=cumulative(frame.background.popularity),
+        min_size=2 if frame.lone_horizon else 1,
+        integrals=np.stack([DELAYS * frame.unit, dynamics.kernel.integrals()]),
+        frailty=dynamics.frailty,
+        appeal=dynamics.appeal,
+    )
+    simulated, layers = spread(model.network, horizons, process, seed)
+    return replace(simulated, node_names=cascades.node_names), layers

@@ -1,0 +1,115 @@
+"""From the measurements to an estimated accuracy, a verdict and advice."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from multic.assessment.checks import HeldOut, Rehearsal
+
+Verdict = Literal["reliable", "doubtful", "unreliable"]
+
+RELIABLE_ACCURACY = 0.85
+RELIABLE_AGREEMENT = 0.5
+# Less than this share of the way from chance to certainty is no use to anyone.
+USEFUL_SKILL = 0.3
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Whether the layers of a fit are real. docs/assess.md explains each part.
+
+    Attributes:
+        verdict: ``reliable``, ``doubtful`` or ``unreliable``.
+        pi_accuracy: the estimated share of cascades that get the right layer.
+        n_layers: the K that was assessed.
+        chosen_layers: the K that ``layers="auto"`` chose, which is 1 where 2 had to be assessed.
+        agreement: Cohen's κ between fits on disjoint halves; None for one layer.
+        reasons: the grounds for the verdict, in plain words.
+        advice: what would help.
+    """
+
+    verdict: Verdict
+    pi_accuracy: float
+    n_layers: int
+    chosen_layers: int | None
+    held_out: HeldOut
+    agreement: float | None
+    rehearsal: Rehearsal | None
+    reasons: list[str]
+    advice: list[str]
+
+
+def estimated_skill(held: HeldOut, rehearsal: Rehearsal) -> float:
+    """How far the labels are from chance (0) towards certainty (1).
+
+    The rehearsal is too kind to layers that the fit invented, and stability to labels that are
+    wrong every time, so the estimate lies between the two. Layers that predict no better than one
+    are mostly invented.
+    """
+    skill = math.sqrt(rehearsal.kappa * held.stability)
+    return skill if held.layer_gain.clear else skill / 2
+
+
+def judge_layers(
+    held: HeldOut, agreement: float, rehearsal: Rehearsal, count: int, chosen: int | None
+) -> Assessment:
+    skill = estimated_skill(held, rehearsal)
+    accuracy = (1 + (count - 1) * skill) / count
+    verdict: Verdict = "doubtful"
+    if not held.layer_gain.clear or not held.layers > held.no_network or skill < USEFUL_SKILL:
+        verdict = "unreliable"
+    elif accuracy >= RELIABLE_ACCURACY and agreement >= RELIABLE_AGREEMENT:
+        verdict = "reliable"
+    reasons = [
+        _network_reason(held),
+        f"{count} layers predict unseen cascades "
+        + ("better than one does." if held.layer_gain.clear else "no better than one does."),
+        "Fits on separate halves of the data "
+        + ("largely agree" if agreement >= RELIABLE_AGREEMENT else "agree little")
+        + " on the layers of unseen cascades.",
+        f"About {accuracy:.0%} of the labels should be right, where guessing gets {1 / count:.0%}.",
+    ]
+    if chosen == 1:
+        reasons.insert(0, "Left to choose, the model finds one layer, so two were put to the test.")
+    advice = [] if verdict == "reliable" else _advice(held, rehearsal, verdict, count)
+    return Assessment(verdict, accuracy, count, chosen, held, agreement, rehearsal, reasons, advice)
+
+
+def judge_network(held: HeldOut) -> Assessment:
+    """With one layer no label can be wrong, and the question is whether the network is real."""
+    verdict: Verdict = "reliable" if held.network_gain.clear else "unreliable"
+    advice = [] if held.network_gain.clear else _advice(held, None, verdict, 1)
+    return Assessment(verdict, 1.0, 1, None, held, None, None, [_network_reason(held)], advice)
+
+
+def _network_reason(held: HeldOut) -> str:
+    how = "better than" if held.network_gain.clear else "no better than"
+    return f"A network predicts unseen cascades {how} popularity and timing alone do."
+
+
+def _advice(held: HeldOut, rehearsal: Rehearsal | None, verdict: Verdict, count: int) -> list[str]:
+    advice = [
+        "Collect more cascades among the same nodes. An edge must be used several times before it "
+        "can be found and placed on a layer."
+    ]
+    if not held.network_gain.clear:
+        advice.append(
+            "Keep only the active nodes with --min-activity, and check that the times are fine "
+            "enough to show who came first."
+        )
+    elif not held.layer_gain.clear:
+        advice.append("Use the network as one layer, with --layers 1.")
+    if rehearsal and verdict == "doubtful":
+        for band in rehearsal.by_size:
+            if band.accuracy >= max(0.9, rehearsal.accuracy + 0.03) and band.share > 0:
+                advice.append(
+                    f"Rely on the larger cascades, with --size-threshold {band.size_threshold}. "
+                    f"That keeps {band.share:.0%} of them, and in the simulation "
+                    f"{band.accuracy:.0%} of those were labelled correctly."
+                )
+                break
+    if count > 2:
+        advice.append("Try fewer layers.")
+    return advice

@@ -1,0 +1,103 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import ks_2samp
+from typer.testing import CliRunner
+
+import multic
+from multic.assessment.checks import Gain, HeldOut, Rehearsal, SizeBand, kappa
+from multic.assessment.lookalike import lookalike
+from multic.assessment.verdict import judge_layers
+from multic.cli import app
+from tests.test_multic.literal import cascades_of
+from tests.test_multic.shuffling import shuffled
+
+
+@pytest.fixture(scope="module")
+def easy():
+    return multic.simulate(n_nodes=150, gamma=1, ce_ratio=6)
+
+
+def test_the_command_calls_real_layers_reliable_and_says_why(easy, tmp_path, page):
+    cascades = easy.cascades
+    events = {"cascade": cascades.owners, "node": cascades.nodes, "time": cascades.times}
+    pd.DataFrame(events).to_csv(tmp_path / "log.csv", index=False)
+    arguments = ["assess", str(tmp_path / "log.csv"), "--layers=2", f"--out={tmp_path / 'out'}"]
+    assert "Verdict: reliable" in CliRunner().invoke(app, arguments, catch_exceptions=False).output
+
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    true = multic.score(multic.infer(cascades, layers=2), easy.network, easy.layers)["pi_accuracy"]
+    assert summary["verdict"] == "reliable"
+    assert summary["pi_accuracy"] == pytest.approx(true, abs=0.05)
+    held = summary["held_out"]
+    assert held["no_network"] < held["one_layer"] < held["layers"]
+    page.goto((tmp_path / "out" / "report.html").as_uri())
+    assert "The 2 layers are reliable" in page.inner_text("#verdict")
+    assert f"{held['layers']:.3f}" in page.inner_text("#held-out")
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 2
+
+
+def test_one_layer_is_not_passed_off_as_two():
+    result = multic.assess(multic.simulate(n_nodes=150, n_layers=1, ce_ratio=12).cascades)
+    assert (result.verdict, result.chosen_layers, result.n_layers) == ("unreliable", 1, 2)
+    assert result.held_out.network_gain.clear
+    assert "--layers 1" in " ".join(result.advice)
+
+
+@pytest.mark.parametrize("layers", [1, 3])
+def test_shuffled_nodes_are_unreliable(easy, layers):
+    result = multic.assess(shuffled(easy.cascades), layers=layers)
+    assert result.verdict == "unreliable"
+    assert not result.held_out.network_gain.clear
+
+
+def test_with_one_layer_the_network_is_judged(easy):
+    assert multic.assess(easy.cascades, layers=1).verdict == "reliable"
+
+
+@pytest.mark.parametrize("background", [0, 1])
+def test_a_lookalike_has_the_sizes_and_times_of_the_data(background):
+    real = multic.simulate(n_nodes=150, ce_ratio=10, background=background).cascades
+    copy, _ = lookalike(multic.infer(real, layers=2).model, real, 0)
+    assert len(copy) == len(real)
+    assert ks_2samp(real.sizes, copy.sizes).statistic < 0.05
+    assert ks_2samp(real.times, copy.times).statistic < 0.05
+
+
+def test_agreeing_by_putting_everything_on_one_layer_does_not_count():
+    labels = np.arange(40) % 2
+    assert kappa(labels, 1 - labels, 2) == 1
+    assert kappa(0 * labels, 0 * labels, 2) == kappa(labels, 0 * labels, 2) == 0
+
+
+@pytest.mark.parametrize(
+    ("gain", "skill", "agreement", "verdict"),
+    [
+        (0.3, 0.9, 0.9, "reliable"),
+        (0.3, 0.9, 0.2, "doubtful"),
+        (0.3, 0.5, 0.9, "doubtful"),
+        (0.3, 0.1, 0.9, "unreliable"),
+        (0.01, 0.9, 0.9, "unreliable"),
+    ],
+)
+def test_each_check_can_lower_the_verdict(gain, skill, agreement, verdict):
+    held = HeldOut(-5, -3, gain - 3, Gain(2, 0.01), Gain(gain, 0.01), skill)
+    rehearsal = Rehearsal((1 + skill) / 2, skill, agreement, 4, [SizeBand(4, 0.25, 0.99)])
+    result = judge_layers(held, agreement, rehearsal, 2, None)
+    assert result.verdict == verdict
+    assert ("--size-threshold 4" in " ".join(result.advice)) == (verdict == "doubtful")
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (cascades_of([{0: 0, 1: 1}] * 5, 2), "needs at least 30"),
+        (cascades_of([{0: 0, 1: 1}] + [{0: 0}] * 40, 2), "Too few of these cascades spread"),
+        (pd.DataFrame(), "read_cascades"),
+    ],
+)
+def test_what_cannot_be_assessed_is_refused(source, message):
+    with pytest.raises(multic.InputError, match=message):
+        multic.assess(source, layers=2)
