@@ -1,0 +1,120 @@
+"""A sweep's report.html, and its figures as PNG and PDF."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+
+from multic.results.pages import as_address, render_page
+from sweeps.grid import DEFAULTS
+from sweeps.report import costs, panels, published, style
+from sweeps.report.panels import Experiment
+from sweeps.report.style import Plate
+from sweeps.results import Sweep
+from tracking.files import unwritable, write_atomically
+
+MAX_EXPERIMENTS = 24
+MAX_TABLE_ROWS = 400
+COLUMNS = ["edge_auc", "edge_recovery", "pi_accuracy", "alpha_correlation", "layer_pr_auc"]
+
+
+def write_report(sweep: Sweep) -> Path:
+    """Draw whatever has finished, and replace the earlier report and figures."""
+    best, files, shown = sweep.best_rows(), {}, []
+    with matplotlib.rc_context(style.SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
+        # An experiment may be named in any script; the page shows the name even so.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        for plate, on_page in _plates(sweep) if best else []:
+            for kind in ("png", "pdf"):
+                files[f"{plate.name}.{kind}"] = _saved(plate, kind)
+            if on_page:
+                width = round(plate.figure.get_figwidth() * 100)
+                shown.append((plate, as_address(files[f"{plate.name}.png"]), width))
+    compared = published.comparisons(best)
+    page = render_page(
+        "sweep.html",
+        __name__,
+        sweep=sweep,
+        version=version("multic"),
+        counts=sweep.counts(),
+        fixed=_fixed_axes(sweep),
+        plates=shown,
+        left_out=max(len(sweep.spec.experiments) - MAX_EXPERIMENTS, 0),
+        table_one=[each for each in compared if each.source == published.TABLE_ONE],
+        compared=compared,
+        best=best,
+        max_rows=MAX_TABLE_ROWS,
+        columns=COLUMNS,
+    )
+    _replace_figures(sweep.folder / "figures", files)
+    write_atomically(sweep.folder / "report.html", page.encode())
+    return sweep.folder / "report.html"
+
+
+def _plates(sweep: Sweep) -> Iterator[tuple[Plate, bool]]:
+    """Each figure, and whether the page shows it; the overview only repeats the others."""
+    experiments = [
+        _experiment(sweep, label) for label in [*sweep.spec.experiments][:MAX_EXPERIMENTS]
+    ]
+    experiments = [each for each in experiments if len(each.best)]
+    whole = _experiment(sweep, None)
+    if not any(each.axes for each in experiments):
+        experiments = [whole]
+    races = [each for each in experiments if costs.is_race(each)]
+    curves = [each for each in experiments if not costs.is_race(each)]
+
+    plates = [panels.methods_plate(curves), costs.race_plate(races)]
+    for number, each in enumerate(curves, start=1):
+        words = re.sub(r"[^a-z0-9]+", "-", each.title.lower()).strip("-")[:40]
+        plates.append(panels.experiment_plate(each, f"{number}-{words or 'accuracy'}"))
+    plates += [
+        costs.sizes_plate(sweep.entries_of(sweep.spec.points)),
+        costs.costs_plate(whole.trials),
+    ]
+    yield from ((plate, True) for plate in plates if plate)
+    if overview := panels.overview_plate(curves):
+        yield overview, False
+
+
+def _experiment(sweep: Sweep, label: str | None) -> Experiment:
+    done = [row for row in sweep.trial_rows(label) if row["status"] == "done"]
+    title = (label or "").replace("_", " ")
+    title = title[:1].upper() + title[1:]
+    return Experiment(title, pd.DataFrame(done), pd.DataFrame(sweep.best_rows(label)))
+
+
+def _fixed_axes(sweep: Sweep) -> str:
+    axes = sweep.spec.points[0].axes
+    fixed = set(axes) - {"seed", *sweep.varying}
+    return " ".join(f"{a}={v}" for a, v in axes.items() if a in fixed and v != DEFAULTS[a])
+
+
+def _saved(plate: Plate, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    metadata = {"Software": None} if kind == "png" else {"CreationDate": None}
+    plate.figure.savefig(buffer, format=kind, dpi=200, metadata=metadata)
+    # The layout is the slow part, and the next format can keep it.
+    plate.figure.set_layout_engine("none")
+    return buffer.getvalue()
+
+
+def _replace_figures(folder: Path, files: dict[str, bytes]) -> None:
+    """Write the figures, and remove those of the last report that this one lacks."""
+    index = folder / ".index"
+    try:
+        folder.mkdir(exist_ok=True)
+        earlier = set(index.read_text(errors="replace").split()) if index.exists() else set()
+        for path in folder.iterdir():
+            if path.name in earlier - set(files):
+                path.unlink()
+    except OSError as error:
+        raise unwritable(folder, error) from None
+    for name, content in (files | {index.name: "\n".join(files).encode()}).items():
+        write_atomically(folder / name, content)

@@ -1,0 +1,113 @@
+"""The figures about the data and the work: cascade sizes, runtime and memory."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axis import Axis
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from multic.settings import DataSettings
+from sweeps.grid import DEFAULTS, varying
+from sweeps.report import style
+from sweeps.report.panels import MAX_LINES, Experiment
+from sweeps.report.style import Plate
+from tracking.journal import Entry
+
+DATA_AXES = list(DataSettings.model_fields)
+
+
+def sizes_plate(entries: list[Entry]) -> Plate | None:
+    """Cascade sizes for each γ, from the largest dataset that is otherwise nearest the core."""
+
+    def merit(entry: Entry) -> tuple[int, float]:
+        fixed = set(DATA_AXES) - {"gamma", "ce_ratio"}
+        same = sum(entry.axes.get(axis, DEFAULTS[axis]) == DEFAULTS[axis] for axis in fixed)
+        return same, entry.axes["ce_ratio"]
+
+    by_gamma = {e.axes["gamma"]: e for e in sorted(entries, key=merit) if e.size_counts}
+    if not by_gamma:
+        return None
+    figure, ((axes,),) = style.new_grid(1, 1, width=4, height=3)
+    for number, gamma in enumerate(sorted(by_gamma)[:MAX_LINES]):
+        sizes, counts = np.array(by_gamma[gamma].size_counts).T
+        pen = style.pen(number) | {"linestyle": "none", "markersize": 3}
+        axes.loglog(sizes, counts / counts.sum(), label=style.named(["gamma"], [gamma]), **pen)
+    axes.set(xlabel="Cascade size (nodes)", ylabel="Share of cascades")
+    _plain_ticks(axes.xaxis)
+    style.legend_beside(axes, axes)
+    caption = "For each γ, the largest dataset among those nearest the paper's core setting."
+    return Plate("cascade-sizes", "Cascade sizes", caption, figure)
+
+
+def costs_plate(trials: pd.DataFrame) -> Plate | None:
+    """Runtime and memory against the size of the data."""
+    shown = {
+        "single_runtime_s": "Single-layer phase (s)",
+        "multi_runtime_s": "Multilayer phase (s)",
+        "peak_memory_mb": "Peak memory (MB)",
+        "peak_gpu_memory_mb": "Peak GPU memory (MB)",
+    }
+    shown = {metric: label for metric, label in shown.items() if metric in trials}
+    if not shown or "n_events" not in trials:
+        return None
+    figure, (panels,) = style.new_grid(1, len(shown), height=2.6)
+    for axes, (metric, label) in zip(panels, shown.items(), strict=True):
+        for method, rows in trials.groupby("method"):
+            pen = style.method_pen(method) | {"linestyle": "none", "markersize": 3, "alpha": 0.6}
+            axes.loglog(rows["n_events"], rows[metric], label=method, **pen)
+        axes.set(xlabel="Activations in the data", ylabel=label)
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        low, high = axes.get_xlim()
+        axes.set_xlim(10 ** math.floor(math.log10(low)), high * 1.2)
+        _plain_ticks(axes.yaxis)
+    style.legend_beside(panels[-1], *panels)
+    caption = "A point for each trial. Memory is the worker's, with its libraries."
+    return Plate("costs", "Runtime and memory", caption, figure)
+
+
+def is_race(experiment: Experiment) -> bool:
+    """Whether it pits methods against each other on one dataset."""
+    return "method" in experiment.axes and {"method", "multi_max_iterations"} >= set(
+        experiment.axes
+    )
+
+
+def race_plate(races: list[Experiment]) -> Plate | None:
+    """Accuracy against runtime, as in the paper's validation test."""
+    races = [race for race in races if "layer_pr_auc" in race.best]
+    if not races:
+        return None
+    columns = min(len(races), 3)
+    figure, grid = style.new_grid(math.ceil(len(races) / columns), columns, height=2.5)
+    for axes in grid.flat[len(races) :]:
+        axes.set_visible(False)
+    for axes, race in zip(grid.flat, races, strict=False):
+        for method, rows in race.best.groupby("method"):
+            means = rows.groupby("multi_max_iterations").mean(numeric_only=True)
+            pen = style.method_pen(method) | {"markersize": 6, "fillstyle": "none"}
+            axes.semilogx(_fitting_time(means), means["layer_pr_auc"], label=method, **pen)
+            seeds = race.trials[race.trials["method"] == method]
+            axes.plot(_fitting_time(seeds), seeds["layer_pr_auc"], ".", color=pen["color"], ms=2)
+        axes.set(xlabel="Runtime of both phases (s)", ylabel="Layer PR AUC", ylim=(0, 1.03))
+        axes.set_title(race.title, loc="left", parse_math=False)
+        _plain_ticks(axes.xaxis)
+    style.legend_beside(grid[0, -1], *grid.flat)
+    stopped = any("multi_max_iterations" in varying(r.best.to_dict("records")) for r in races)
+    caption = "Markers are the best seeds and dots all seeds; chance is near 0."
+    caption += " A line joins a method's runs with different iteration limits." * stopped
+    return Plate("accuracy-against-runtime", "Accuracy against runtime", caption, figure)
+
+
+def _fitting_time(rows: pd.DataFrame) -> pd.Series:
+    return rows["runtime_s"] - rows["data_runtime_s"]
+
+
+def _plain_ticks(axis: Axis) -> None:
+    low, high = axis.get_view_interval()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 4 * low else tuple(range(1, 10))
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
