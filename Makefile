@@ -16,7 +16,7 @@ demo: install
 	$(BIN)/multic sweep run demo
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
 
 lint: install
 	$(BIN)/ruff check .

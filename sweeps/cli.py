@@ -121,4 +121,17 @@ def sync(name: Name, workspace: Workspace = RUNS, tracking_uri: TrackingUri = No
         mirroring.sync(sweep, store)
 
 
+@app.command()
+def report(name: Name, workspace: Workspace = RUNS) -> None:
+    """Write report.html and the figures from the trials done so far, also while it runs."""
+    from sweeps.console import out
+    from sweeps.results import Sweep
+
+    sweep = Sweep.load(workspace, name)
+
+    from sweeps.report import write_report
+
+    out.print(f"The report is {write_report(sweep)}")
+
+
 app.command()(submit)

@@ -1,5 +1,6 @@
 """A launch: run the points that the journal lacks, record them, and say what came of it."""
 
+import importlib
 import signal
 from contextlib import suppress
 from pathlib import Path
@@ -102,7 +103,6 @@ class _Launch:
             out.print(placement.description)
             from sweeps.tuner import run_trials
 
-            # Only now: two threads that import the same packages at once can deadlock.
             self._start_mirror()
             display = Display(queue.costs, len(self.sweep.spec.points))
 
@@ -129,6 +129,8 @@ class _Launch:
         self.mirror.log_group(self.groups.of(entry.setting, running=True))
 
     def _start_mirror(self) -> None:
+        # Two threads that import the same packages at once can deadlock, so this thread goes first.
+        importlib.import_module("sweeps.report")
         self.mirroring = True
         for group in self.groups.all(running=True):
             self.mirror.log_group(group)
@@ -155,6 +157,13 @@ class _Launch:
                 self.mirror.log_group(group)
         self.mirror.close(STOPPING_PATIENCE_S)
 
+    def _report(self) -> None:
+        from sweeps.report import write_report
+
+        with err.status("Drawing the report..."):
+            out.print(f"The report is {write_report(self.sweep)}")
+        self.mirror.log_files(report_files(self.sweep))
+
     def _conclude(self) -> int:
         sweep = self.sweep
         write_tables(sweep)
@@ -163,8 +172,7 @@ class _Launch:
         out.print(f"{tally(sweep)}. The results are in {sweep.folder}")
         if not self.mirroring:
             self._start_mirror()
-        if files := report_files(sweep):
-            self.mirror.log_files(files)
+        self._report()
         caught_up = False
         try:
             with err.status("Writing the last runs to MLflow..."):

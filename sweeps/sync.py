@@ -59,7 +59,7 @@ def report_files(sweep: Sweep) -> dict[str, Path]:
     if not (sweep.folder / "report.html").is_file():
         return {}
     paths = [sweep.folder / name for name in ("report.html", SPEC, "trials.csv", "best.csv")]
-    paths += sorted(sweep.folder.glob("figures/*"))
+    paths += sorted(sweep.folder.glob("figures/[!.]*"))
     return {path.relative_to(sweep.folder).as_posix(): path for path in paths if path.is_file()}
 
 

@@ -4,6 +4,9 @@ import shutil
 import pytest
 from hypothesis import HealthCheck, settings
 
+# The tests run two at a time, on small data, where more threads only get in each other's way.
+os.environ["OMP_NUM_THREADS"] = "1"
+
 settings.register_profile(
     "quick",
     derandomize=True,
@@ -22,6 +25,14 @@ QUIET_BROWSER = [
     "--disable-component-update",
     "--disable-sync",
 ]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep the tests that share costly fixtures, ports or namespaces in one process."""
+    for item in items:
+        with_ray = item.path.parent.name in ("end_to_end", "test_cluster")
+        item.add_marker(pytest.mark.xdist_group("ray" if with_ray else item.path.stem))
 
 
 @pytest.fixture

@@ -33,6 +33,20 @@ def test_the_journal_the_tables_and_mlflow_agree(unbroken):
         assert best["pi_accuracy"] == max(trial["pi_accuracy"] for trial in seeds)
 
 
+def test_the_run_ends_with_a_report_that_mlflow_keeps_too(unbroken, terminal):
+    client = Store.embedded(unbroken.parent).open()
+    experiment = client.get_experiment_by_name("small").experiment_id
+    (run,) = client.search_runs([experiment], "run_name = 'report'")
+    figures = {each.path for each in client.list_artifacts(run.info.run_id, "figures")}
+    assert {"figures/1-accuracy.png", "figures/cascade-sizes.pdf"} < figures
+    assert "report.html" in {each.path for each in client.list_artifacts(run.info.run_id)}
+
+    report = shutil.copytree(unbroken, terminal.folder / "runs" / "small") / "report.html"
+    report.unlink()
+    terminal.run("sweep", "report", "small")
+    assert report.read_text() == (unbroken / "report.html").read_text()
+
+
 def test_a_trial_from_the_cache_equals_the_experiment_run_by_hand(unbroken):
     entries = [json.loads(line) for line in journal(unbroken)]
     assert sum(not entry["metrics"]["single_cached"] for entry in entries) == 2  # one a gamma
