@@ -111,7 +111,7 @@ class MultilayerObjective:
         """L and its gradients at the unconstrained α ``[E, K]`` and π ``[K − 1, C]``."""
         rates, breaks = rate_logits.sigmoid(), layer_logits.sigmoid()
         shares = stick_breaking(layer_logits)
-        memberships = shares.T.contiguous()
+        memberships = torch.stack(shares.unbind(), dim=1)
 
         hazards = self.hazards(rates, memberships).clamp_min_(MIN_HAZARD)
         torch.reciprocal(hazards, out=self.reciprocals[:-1])
@@ -159,5 +159,10 @@ def _product(matrix: Tensor, dense: Tensor) -> Tensor:
 
 
 def _total(terms: Tensor) -> Tensor:
-    # The stopping rule looks at relative changes of 1e-6, which a float32 sum cannot show.
-    return terms.sum(dtype=torch.float64)
+    # The stopping rule looks at relative changes of 1e-6, which a float32 sum cannot show. Adding
+    # the terms in eights first costs no more precision than they have, and spares most conversions.
+    flat = terms.view(-1)
+    whole = len(flat) - len(flat) % 8
+    return torch.cat([flat[:whole].view(8, whole // 8).sum(dim=0), flat[whole:]]).sum(
+        dtype=torch.float64
+    )
