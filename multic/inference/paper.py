@@ -26,8 +26,7 @@ class Paper(Estimator):
     def single_layer(self, cascades: Cascades) -> Aggregate:
         (candidates,) = candidate_blocks(cascades, WHOLE_UP_TO)
         candidates, places = candidates.by_length()
-        logits = self._start(np.random.default_rng(0), len(places))
-        logits = logits[to_tensor(places, torch.int64, self.device)]
+        logits = self._start(np.random.default_rng(0), places)
         curve = descend(
             SingleLayerObjective(candidates, self.device),
             [logits],
@@ -48,11 +47,17 @@ class Paper(Estimator):
 
     def multilayer(self, cascades: Cascades, aggregate: Aggregate) -> Fit:
         used = self.large_enough(cascades)
-        large, network, n_layers = cascades.select(used), aggregate.network, self.fixed_layers
+        # In order of size, the sparse rows have regular lengths, and their products are faster.
+        order = np.argsort(cascades.sizes[used], kind="stable")
+        large, network, n_layers = (
+            cascades.select(used[order]),
+            aggregate.network,
+            self.fixed_layers,
+        )
         pairs = edge_pairs(large, network)
         random = np.random.default_rng(self.seed)
-        rate_logits = self._start(random, network.n_edges, n_layers)
-        layer_logits = self._start(random, n_layers - 1, len(used))
+        rate_logits = self._start(random, np.arange(n_layers), network.n_edges)
+        layer_logits = self._start(random, order, n_layers - 1)
         curve = descend(
             MultilayerObjective(large, network, pairs, n_layers, self.device),
             [rate_logits, layer_logits],
@@ -74,8 +79,14 @@ class Paper(Estimator):
         layered = Network(network.n_nodes, network.sources, network.targets, rates)
         bounded = int((cascades.sizes > WHOLE_UP_TO).sum())
         parameters: dict[str, float | str] = {"cascades_with_bounded_parents": bounded}
-        return Fit(aggregate, layered, rates, used, memberships, curve, parameters)
+        return Fit(
+            aggregate, layered, rates, used, memberships[np.argsort(order)], curve, parameters
+        )
 
-    def _start(self, random: np.random.Generator, *shape: int) -> torch.Tensor:
-        # Drawn by NumPy, so that a seed means the same start on every device.
-        return to_tensor(random.uniform(-5, 5, shape), torch.float32, self.device)
+    def _start(self, random: np.random.Generator, order: np.ndarray, *rows: int) -> torch.Tensor:
+        """Uniform logits ``[*rows, len(order)]``, with the columns put in ``order``.
+
+        NumPy draws them, so that a seed means the same start on every device.
+        """
+        logits = random.uniform(-5, 5, (*rows, len(order)))[..., order]
+        return to_tensor(logits, torch.float32, self.device)
