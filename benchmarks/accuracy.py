@@ -5,8 +5,6 @@ python -m benchmarks.accuracy
 
 from __future__ import annotations
 
-import numpy as np
-
 from multic import Dataset, Fit, infer, score, simulate
 from multic.metrics import match_labels
 
@@ -22,10 +20,13 @@ SETTINGS: list[dict[str, float]] = [
 CORE_METRICS = ["edge_f1", "edge_pr_auc", "edge_recovery", "rate_ratio"]
 
 
-def right_near_nine_tenths(data: Dataset, fit: Fit) -> str:
+def calibration(data: Dataset, fit: Fit, low: float, high: float) -> str:
+    """The share that is right among the cascades whose probability is in this range."""
     _, matched = match_labels(data.layers, fit.labels, (2, 2))
-    near = np.abs(fit.memberships.max(axis=1) - 0.9) < 0.05
-    return f"{(matched[data.layers] == fit.labels)[near].mean():.2f} of {near.sum()}"
+    given = fit.memberships.max(axis=1)
+    near = (given > low) & (given < high)
+    right = (matched[data.layers] == fit.labels)[near].mean()
+    return f"{right:.2f} of {near.sum()}, given {given[near].mean():.2f}"
 
 
 def row(*cells: object) -> None:
@@ -47,10 +48,11 @@ def main() -> None:
                     *(metrics[name] for name in CORE_METRICS),
                     fit.parameters["recovery_rate"],
                 ]
-                core.append([*(f"{x:.3f}" for x in figures), right_near_nine_tenths(data, fit)])
+                bands = [calibration(data, fit, *band) for band in [(0.85, 0.95), (0.7, 0.99)]]
+                core.append([*(f"{x:.3f}" for x in figures), *bands])
         row(*(f"`{name}: {value}`" for name, value in axes.items()), *cells)
     print()
-    row("Data seed", *CORE_METRICS, "γ", "Right at probability 0.85–0.95")
+    row("Data seed", *CORE_METRICS, "γ", "Right at probability 0.85–0.95", "At 0.7–0.99")
     for data_seed, cells in enumerate(core):
         row(data_seed, *cells)
     print()

@@ -1,7 +1,7 @@
 """How the time and memory of ``mixture`` grow with the data, on one core.
 
 python -m benchmarks.scaling          ten times the nodes and cascades of the core setting
-python -m benchmarks.scaling log      `multic infer` on 500,000 and on 5 million events
+python -m benchmarks.scaling log      `multic infer` on 500,000 and 5 million events of one network
 """
 
 from __future__ import annotations
@@ -44,10 +44,12 @@ def compare_fits() -> None:
 
 def compare_logs() -> None:
     rows, multic = [], ("-c", "from sweeps.main import main; main()")
-    for n_nodes, ratio in [(1500, 17), (15_000, 16)]:
+    compile_ = "import multic; multic.infer(multic.simulate(n_nodes=99, ce_ratio=1).cascades)"
+    in_process("-c", compile_)
+    for ratio in (5, 50):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            axes = f"--set=n_nodes={n_nodes}", f"--set=ce_ratio={ratio}"
+            axes = "--set=n_nodes=5000", f"--set=ce_ratio={ratio}"
             in_process(*multic, "simulate", f"--out={folder}", *axes)
             seconds, peak, _ = in_process(
                 *multic, "infer", f"{folder}/cascades.csv", "--layers=2", f"--out={folder}/fit"

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from multic.errors import InputError
+
 
 @dataclass(frozen=True, eq=False)
 class Cascades:
@@ -54,6 +56,11 @@ class Cascades:
         """The cascade of each activation, ``[A]``."""
         return np.repeat(np.arange(len(self), dtype=np.int32), self.sizes)
 
+    @property
+    def roots(self) -> np.ndarray:
+        """The node that each cascade lists first, ``[C]``."""
+        return self.nodes[self.offsets[:-1]]
+
     def select(self, indices: np.ndarray) -> Cascades:
         """The cascades at ``indices``, in that order, over the same nodes."""
         sizes = self.sizes[indices]
@@ -69,6 +76,16 @@ class Cascades:
             self.node_names,
             self.cascade_names[indices],
         )
+
+
+def require_cascades(value: object) -> None:
+    if not isinstance(value, Cascades):
+        raise InputError(
+            f"Expected Cascades, not {type(value).__name__}. For a file or a DataFrame, "
+            "pass multic.read_cascades(source).cascades."
+        )
+    if not len(value):
+        raise InputError("There are no cascades. Check the selection that made them.")
 
 
 def numbered(count: int) -> np.ndarray:

@@ -25,12 +25,14 @@ READING = "Reading the file"
 File = Annotated[Path, typer.Argument(help="The cascades; the format is found from the content.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
 Device = Annotated[str, typer.Option(help="auto, cpu or cuda.")]
-Layers = Annotated[str, typer.Option(metavar="K|auto", help="The number of layers.")]
+Layers = Annotated[
+    str, typer.Option(metavar="K|auto", help="The number of layers; only mixture can choose it.")
+]
 Truncated = Annotated[
     bool | None,
     typer.Option(
         "--truncated/--not-truncated",
-        help="Whether one-node cascades were discarded; by default, yes if there are none.",
+        help="Whether one-node cascades were discarded; by default, yes if next to none remain.",
     ),
 ]
 Seed = Annotated[int, typer.Option(help="The seed of everything random.")]
@@ -148,7 +150,7 @@ def infer(
         str, typer.Option(help="mixture, paper, netrate, mixcascades, mmrate or fasten.")
     ] = "mixture",
     size_threshold: Annotated[
-        int, typer.Option(metavar="S", help="Find the layers from cascades of more than S nodes.")
+        int, typer.Option(metavar="S", help="Give a layer only to cascades of more than S nodes.")
     ] = 0,
     max_edges: Annotated[
         int | None, typer.Option(metavar="E", help="Keep at most this many edges.")

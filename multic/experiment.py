@@ -72,7 +72,7 @@ def run_experiment(settings: Settings, device: str = "cpu", cache: Cache | None 
     sizes, counts = np.unique(cascades.sizes, return_counts=True)
     size_counts = dict(zip(sizes.tolist(), counts.tolist(), strict=True))
 
-    # The paper's edge budget is the only truth that any estimator is given.
+    # Beside the setting's K, the paper's edge budget is the only truth that an estimator is given.
     budget = edge_budget(data.network.n_edges, settings.edge_budget)
     estimator = METHODS[settings.method](
         layers=settings.n_layers,

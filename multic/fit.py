@@ -59,6 +59,9 @@ class Fit:
     parameters: dict[str, float | str] = field(default_factory=dict)
     model: Model | None = None
 
+    def __repr__(self) -> str:
+        return f"Fit({self.network!r}, {len(self.used)} cascades labelled)"
+
     @property
     def labels(self) -> np.ndarray:
         """The most probable layer of each used cascade, ``[U]``."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.stats import spearmanr
 
+from multic.errors import InputError
 from multic.fit import Aggregate, Fit
 from multic.network import Network
 
@@ -16,6 +17,11 @@ PAPER_EDGE_BUDGET = 1.1
 
 def score(fit: Fit, network: Network, layers: np.ndarray | None = None) -> dict[str, float]:
     """Every metric of ``fit`` against the true ``network`` and each cascade's true layer."""
+    if fit.network.n_nodes != network.n_nodes:
+        raise InputError(
+            f"The fit has {fit.network.n_nodes} nodes and the true network {network.n_nodes}, but "
+            "they are matched by index. To match by name, write the results and run multic score."
+        )
     metrics = edge_metrics(fit.aggregate, network)
     metrics["n_cascades_used"] = len(fit.used)
     if not network.n_edges:

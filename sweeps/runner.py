@@ -172,9 +172,9 @@ class _Launch:
         out.print(f"{tally(sweep)}. The results are in {sweep.folder}")
         if not self.mirroring:
             self._start_mirror()
-        self._report()
         caught_up = False
         try:
+            self._report()
             with err.status("Writing the last runs to MLflow..."):
                 caught_up = self.mirror.close(None if self.store.database else SERVER_PATIENCE_S)
         finally:

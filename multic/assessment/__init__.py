@@ -12,7 +12,7 @@ from multic.cascades import Cascades
 from multic.errors import InputError
 from multic.inference import check_cascades, make_estimator
 from multic.inference.estimator import Estimator
-from multic.inference.mixture.likelihood import is_truncated
+from multic.inference.mixture.truncation import is_truncated
 
 __all__ = ["Assessment", "assess"]
 

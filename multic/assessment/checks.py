@@ -77,13 +77,17 @@ def held_out(estimator: Estimator, cascades: Cascades, fit: Fit) -> HeldOut:
         found, kept=np.zeros_like(found.kept), state=found.state | {"counts": np.empty(0)}
     )
     one = replace(estimator, layers=1)
+    fitters = [(one, nothing), (one, found), (estimator, found)][
+        : 2 if estimator.layers == 1 else 3
+    ]
     predictions = [
         model_of(fitter.multilayer(training, edges)).predict(unseen, str(estimator.device))
-        for fitter, edges in [(one, nothing), (one, found), (estimator, found)]
+        for fitter, edges in fitters
     ]
-    none, single, layered = (prediction.log_likelihood for prediction in predictions)
+    none, single, layered = (predictions[each].log_likelihood for each in (0, 1, -1))
     labels = predictions[-1].memberships.argmax(axis=1)
-    stability = kappa(fit.labels[test], labels, estimator.fixed_layers)
+    count = estimator.fixed_layers
+    stability = kappa(fit.labels[test], labels, count) if count > 1 else 1.0
     events = max(int((unseen.times > 0).sum()), 1)
 
     def gain(differences: np.ndarray) -> Gain:

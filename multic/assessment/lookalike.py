@@ -8,16 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from multic.cascades import Cascades
+from multic.errors import InputError
 from multic.inference import Model
 from multic.inference.kernels import DELAYS
-from multic.inference.mixture.truncation import MAX_MISSING, root_shares
+from multic.inference.mixture.truncation import MAX_MISSING
 from multic.simulation.spreading import TABLE, Process, cumulative, spread
 
 
 def lookalike(model: Model, cascades: Cascades, seed: int) -> tuple[Cascades, np.ndarray]:
     """As many cascades, with the same horizons and about the same first nodes, and their layers."""
     frame, dynamics, count = model.frame, model.dynamics, cascades.n_nodes
-    roots = np.bincount(cascades.nodes, root_shares(cascades), count)
+    roots = np.bincount(cascades.roots, minlength=count)
     horizons = cascades.horizons
     if frame.lone_horizon:
         # A node that seldom spreads must have started many more cascades than the log shows.
@@ -32,7 +33,8 @@ def lookalike(model: Model, cascades: Cascades, seed: int) -> tuple[Cascades, np
         roots = roots / np.maximum(
             -np.expm1(model.predict(lone, "cpu").log_likelihood), 10 / MAX_MISSING
         )
-        horizons = np.where(horizons > 0, horizons, frame.lone_horizon)
+        # Each of these must spread, which it cannot do in no time.
+        horizons = np.maximum(horizons, frame.unit)
 
     ages = np.append(frame.background.starts, max(horizons.max(), frame.background.starts[-1]))
     expected = np.append(0, np.cumsum(dynamics.heights * np.diff(ages) / frame.unit))
@@ -50,5 +52,11 @@ def lookalike(model: Model, cascades: Cascades, seed: int) -> tuple[Cascades, np
         frailty=dynamics.frailty,
         appeal=dynamics.appeal,
     )
-    simulated, layers = spread(model.network, horizons, process, seed)
+    try:
+        simulated, layers = spread(model.network, horizons, process, seed)
+    except InputError:
+        raise InputError(
+            "The fitted model spreads far too little or too much to simulate a copy of this data. "
+            "Check --horizon and --truncated."
+        ) from None
     return replace(simulated, node_names=cascades.node_names), layers

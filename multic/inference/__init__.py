@@ -7,7 +7,7 @@ from dataclasses import replace
 from numbers import Integral
 from typing import Any, Literal
 
-from multic.cascades import Cascades
+from multic.cascades import Cascades, require_cascades
 from multic.errors import InputError
 from multic.fit import Fit
 from multic.inference.baselines import Fasten, MixCascades, MMRate, NetRate
@@ -47,13 +47,13 @@ def infer(
     """Infer each layer's edges and rates, and each cascade's layer.
 
     Args:
-        layers: K. With ``auto``, ``mixture`` chooses it and the other methods take 2.
+        layers: K. With ``auto``, ``mixture`` chooses it; ``netrate`` takes 1 and the others 2.
         method: ``mixture``, ``paper``, ``netrate``, ``mixcascades``, ``mmrate`` or ``fasten``.
         size_threshold: only cascades with more nodes than this get a layer.
         max_edges: the most edges that the single-layer phase keeps.
         delay: the delay shape of ``mixture``, or ``auto`` to learn it.
         truncated: tells ``mixture`` whether one-node cascades were discarded. By default they
-            were if the data has none.
+            were if the data has next to none.
         device: ``auto``, ``cpu``, ``cuda`` or ``cuda:N``.
         progress: called often with a short status line.
     """
@@ -92,12 +92,8 @@ def make_estimator(method: str, device: str, **settings: Any) -> Estimator:
     return made
 
 
-def check_cascades(cascades: object) -> None:
-    if not isinstance(cascades, Cascades):
-        raise InputError(
-            f"Expected Cascades, not {type(cascades).__name__}. For a file or a DataFrame, "
-            "pass multic.read_cascades(source).cascades."
-        )
+def check_cascades(cascades: Cascades) -> None:
+    require_cascades(cascades)
     if not cascades.times.any():
         raise InputError(
             "No activation comes after another of its cascade, so there is no spreading to learn "

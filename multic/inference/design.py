@@ -13,6 +13,8 @@ from multic.inference.tensors import to_tensor
 from multic.network import Network
 
 TINY = 1e-300
+# A fit holds about 100 bytes for each pair.
+MAX_PAIRS = 60_000_000
 
 
 def take(values: Tensor, index: Tensor) -> Tensor:
@@ -22,7 +24,7 @@ def take(values: Tensor, index: Tensor) -> Tensor:
 
 def gather(values: Tensor, index: Tensor, size: int) -> Tensor:
     """The sum of ``values`` for each of ``size`` groups."""
-    return values.new_zeros(size).scatter_add_(0, index, values)
+    return values.new_zeros(size).scatter_add_(0, index.long(), values)
 
 
 class Design:
@@ -37,22 +39,26 @@ class Design:
         self.device = device
         self.n_cascades, self.n_events = len(cascades), cascades.n_events
         self.n_nodes, self.n_edges = cascades.n_nodes, network.n_edges
-        pairs, places = edge_pairs(cascades, network), positions(cascades)
+        pairs, places = edge_pairs(cascades, network, MAX_PAIRS), positions(cascades)
         self.n_places = int(places.max()) + 1
         self.parents = self.index(pairs.parents)
         self.children = self.index(pairs.children)
         self.edges = self.index(pairs.edges)
-        self.delay_bins = self.index(delay_bins(pairs.delays / unit))
+        self.delay_bins = self.lookup(delay_bins(pairs.delays / unit))
         self.nodes = self.index(cascades.nodes)
         self.owners = self.index(cascades.owners)
-        self.pair_owners = take(self.owners, self.parents)
-        self.places = self.index(places)
-        self.end_bins = self.index(delay_bins(remaining_times(cascades) / unit))
+        self.pair_owners = take(self.owners, self.parents).int()
+        self.places = self.lookup(places)
+        self.end_bins = self.lookup(delay_bins(remaining_times(cascades) / unit))
         self.sources = self.index(network.sources)
         self.targets = self.index(network.targets)
 
     def index(self, array: np.ndarray) -> Tensor:
         return to_tensor(array, torch.int64, self.device)
+
+    def lookup(self, array: np.ndarray) -> Tensor:
+        """An index at half the memory, for one that is seldom summed over."""
+        return to_tensor(array, torch.int32, self.device)
 
     def real(self, array: np.ndarray) -> Tensor:
         return to_tensor(array, torch.float64, self.device)
@@ -109,4 +115,8 @@ class Design:
     def per_delay(self, pair_values: Tensor, end_values: Tensor | None = None) -> Tensor:
         """A histogram over ``DELAYS`` of pairs at their delays and activations at the horizon."""
         counts = gather(pair_values, self.delay_bins, len(DELAYS))
-        return counts if end_values is None else counts.scatter_add_(0, self.end_bins, end_values)
+        return (
+            counts
+            if end_values is None
+            else counts + gather(end_values, self.end_bins, len(DELAYS))
+        )

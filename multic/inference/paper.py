@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import torch
 
@@ -9,6 +11,7 @@ from multic.cascades import Cascades
 from multic.fit import Aggregate, Fit
 from multic.inference.descent import descend
 from multic.inference.estimator import Estimator, heaviest
+from multic.inference.kernels import time_unit
 from multic.inference.objectives import MultilayerObjective, SingleLayerObjective, stick_breaking
 from multic.inference.statistics import candidate_blocks, edge_pairs
 from multic.inference.tensors import to_numpy, to_tensor
@@ -18,12 +21,23 @@ from multic.network import Network
 WHOLE_UP_TO = 1000
 # With no edge budget, an edge stays if its weight times the mean horizon exceeds this.
 MIN_CUMULATIVE_HAZARD = 0.1
+# The starts and step sizes suit delays of up to about this many units of time.
+LONGEST_TYPICAL_DELAY = 20.0
+
+
+def _in_workable_units(cascades: Cascades) -> tuple[Cascades, float]:
+    """The cascades, in units of their typical first delay if that is long, as it is in seconds."""
+    unit = time_unit(cascades)
+    if unit <= LONGEST_TYPICAL_DELAY:
+        return cascades, 1.0
+    return replace(cascades, times=cascades.times / unit, horizons=cascades.horizons / unit), unit
 
 
 class Paper(Estimator):
     """Maximum likelihood by Adam, with a constant hazard and a free π for each cascade."""
 
     def single_layer(self, cascades: Cascades) -> Aggregate:
+        cascades, unit = _in_workable_units(cascades)
         (candidates,) = candidate_blocks(cascades, WHOLE_UP_TO)
         candidates, places = candidates.by_length()
         logits = self._start(np.random.default_rng(0), places)
@@ -42,11 +56,14 @@ class Paper(Estimator):
             kept = weights * cascades.horizons.mean() > MIN_CUMULATIVE_HAZARD
         else:
             kept = heaviest(weights, self.max_edges)
-        scored = Network.from_keys(cascades.n_nodes, candidates.keys[order], weights[:, None])
+        scored = Network.from_keys(
+            cascades.n_nodes, candidates.keys[order], weights[:, None] / unit
+        )
         return Aggregate(scored, kept, curve)
 
     def multilayer(self, cascades: Cascades, aggregate: Aggregate) -> Fit:
         used = self.large_enough(cascades)
+        cascades, unit = _in_workable_units(cascades)
         # In order of size, the sparse rows have regular lengths, and their products are faster.
         order = np.argsort(cascades.sizes[used], kind="stable")
         large, network, n_layers = (
@@ -74,7 +91,7 @@ class Paper(Estimator):
         labels = memberships.argmax(axis=1)[large.owners[pairs.parents[forward]]]
         possible = np.zeros((network.n_edges, n_layers), dtype=bool)
         possible[pairs.edges[forward], labels] = True
-        rates = to_numpy(rate_logits.double().sigmoid()) * possible
+        rates = to_numpy(rate_logits.double().sigmoid()) * possible / unit
 
         layered = Network(network.n_nodes, network.sources, network.targets, rates)
         bounded = int((cascades.sizes > WHOLE_UP_TO).sum())

@@ -96,12 +96,14 @@ def candidate_blocks(
     g(Δ) = 1 / (1 + fading Δ)², which is constant by default.
     """
     owners, earlier, remaining = cascades.owners, positions(cascades), remaining_times(cascades)
+    first_tied = cascades.offsets[owners] + earlier
+    tied = np.bincount(first_tied).astype(np.int32)[first_tied]
     reach = np.where(cascades.sizes <= whole_up_to, cascades.sizes, RECENT_PARENTS)
     n_parents = np.minimum(earlier, reach[owners] + 1)
     n_nodes, nodes = cascades.n_nodes, cascades.nodes
     pairs_before = np.append(0, np.bincount(nodes, n_parents, n_nodes).cumsum()).astype(np.int64)
     if block_pairs is None:
-        _refuse_too_many(pairs_before[-1])
+        refuse_too_many(pairs_before[-1], MAX_PAIRS)
         block_pairs = MAX_PAIRS
     totals = np.bincount(nodes, remaining / (1 + fading * remaining), n_nodes)
     by_node = np.argsort(nodes, kind="stable")
@@ -118,6 +120,7 @@ def candidate_blocks(
             cascades.times,
             owners,
             earlier,
+            tied,
             remaining,
             reach,
             totals,
@@ -128,12 +131,12 @@ def candidate_blocks(
         low = high
 
 
-def edge_pairs(cascades: Cascades, network: Network) -> Pairs:
+def edge_pairs(cascades: Cascades, network: Network, max_pairs: int = MAX_PAIRS) -> Pairs:
     """The pairs of activations that the network's edges join."""
     first_edge = np.searchsorted(network.sources, np.arange(network.n_nodes + 1))
     arguments = cascades.offsets, cascades.nodes, first_edge, network.targets
     count = _fill_pairs(*arguments, np.empty((3, 0), np.int32))
-    _refuse_too_many(count)
+    refuse_too_many(count, max_pairs)
     table = np.empty((3, count), np.int32)
     _fill_pairs(*arguments, table)
     parents, children, edges = table
@@ -141,11 +144,11 @@ def edge_pairs(cascades: Cascades, network: Network) -> Pairs:
     return Pairs(parents, children, edges, delays)
 
 
-def _refuse_too_many(pairs: int) -> None:
-    if pairs > MAX_PAIRS:
+def refuse_too_many(pairs: int, limit: int) -> None:
+    if pairs > limit:
         raise InputError(
-            f"These cascades hold {pairs:,} candidate pairs, and the limit is {MAX_PAIRS:,}. "
-            "Use fewer cascades or fewer nodes."
+            f"These cascades hold {pairs:,} candidate pairs, and the limit is {limit:,}. "
+            "Use fewer cascades or nodes, or set max_edges."
         )
 
 
@@ -158,6 +161,7 @@ def _candidates(
     times: np.ndarray,
     owners: np.ndarray,
     earlier: np.ndarray,
+    tied: np.ndarray,
     remaining: np.ndarray,
     reach: np.ndarray,
     totals: np.ndarray,
@@ -180,6 +184,10 @@ def _candidates(
             recent = max(start + 1, tie - reach[owners[child]])
             for step in range(recent - 1, tie):
                 parent = start if step < recent else step
+                if recent > start + 1:
+                    # Only part of a tie may fit. Take turns, so that no id is always left out.
+                    first_tied = start + earlier[parent]
+                    parent = first_tied + (parent + 7919 * child) % tied[parent]
                 source = nodes[parent]
                 if edge_of[source] < first_edge:
                     edge_of[source] = n_edges

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import warnings
 
@@ -10,6 +11,10 @@ import scipy.sparse
 import torch
 
 from multic.errors import InputError
+
+# On Linux, torch then asks for huge pages for large tensors. Without them, millions of events spend
+# more time on faulting in fresh temporaries than on arithmetic.
+os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
 
 
 def pick_device(name: str) -> torch.device:

@@ -48,9 +48,10 @@ def describe_fit(fit: Fit, time_unit: str) -> dict[str, Any]:
     present = fit.network.rates > 0
     n_layers = fit.network.n_layers
     sizes = np.bincount(fit.labels, minlength=n_layers)
+    squared = fit.parameters.get("delay") == "rayleigh"
     summary = {
         "direction": "from source to target",
-        "rate_unit": f"per {time_unit.removesuffix('s')}",
+        "rate_unit": f"per {time_unit.removesuffix('s')}{' squared' if squared else ''}",
         "n_layers": n_layers,
         "n_edges": present.any(axis=1).sum(),
         "n_aggregate_edges": fit.aggregate.kept.sum(),

@@ -14,7 +14,8 @@ from multic.errors import InputError
 from multic.network import Network
 from multic.settings import MAX_EVENTS, DataSettings, Delay
 
-RECOVERY, CONSTANT, RAYLEIGH, POWER_LAW, TABLE = range(5)  # in the order of Delay
+RECOVERY, CONSTANT, RAYLEIGH, POWER_LAW = range(4)  # in the order of Delay
+TABLE = -1
 # Give up when fewer than one attempt in this many gets past its root.
 MAX_ATTEMPTS_PER_CASCADE = 1000
 

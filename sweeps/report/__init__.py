@@ -13,7 +13,6 @@ import matplotlib
 import pandas as pd
 
 from multic.results.pages import as_address, render_page
-from sweeps.grid import DEFAULTS
 from sweeps.report import costs, panels, published, style
 from sweeps.report.panels import Experiment
 from sweeps.report.style import Plate
@@ -44,7 +43,6 @@ def write_report(sweep: Sweep) -> Path:
         sweep=sweep,
         version=version("multic"),
         counts=sweep.counts(),
-        fixed=_fixed_axes(sweep),
         plates=shown,
         left_out=max(len(sweep.spec.experiments) - MAX_EXPERIMENTS, 0),
         table_one=[each for each in compared if each.source == published.TABLE_ONE],
@@ -88,12 +86,6 @@ def _experiment(sweep: Sweep, label: str | None) -> Experiment:
     title = (label or "").replace("_", " ")
     title = title[:1].upper() + title[1:]
     return Experiment(title, pd.DataFrame(done), pd.DataFrame(sweep.best_rows(label)))
-
-
-def _fixed_axes(sweep: Sweep) -> str:
-    axes = sweep.spec.points[0].axes
-    fixed = set(axes) - {"seed", *sweep.varying}
-    return " ".join(f"{a}={v}" for a, v in axes.items() if a in fixed and v != DEFAULTS[a])
 
 
 def _saved(plate: Plate, kind: str) -> bytes:

@@ -98,6 +98,7 @@ def race_plate(races: list[Experiment]) -> Plate | None:
     stopped = any("multi_max_iterations" in varying(r.best.to_dict("records")) for r in races)
     caption = "Markers are the best seeds and dots all seeds; chance is near 0."
     caption += " A line joins a method's runs with different iteration limits." * stopped
+    caption += "".join(f" {r.title or 'Data'}. {r.conditions}" for r in races if r.conditions)
     return Plate("accuracy-against-runtime", "Accuracy against runtime", caption, figure)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sweeps.grid import varying
+from sweeps.grid import DEFAULTS, describe, varying
 from sweeps.report import style
 from sweeps.report.style import METRICS, Plate
 
@@ -42,6 +42,13 @@ class Experiment:
         found = varying(self.best.to_dict("records"))
         return sorted((axis for axis in found if axis != "data_seed"), key=fitness, reverse=True)
 
+    @property
+    def conditions(self) -> str:
+        """A sentence on the axes that are fixed here, away from their defaults."""
+        first, free = self.best.iloc[0], {"seed", *varying(self.best.to_dict("records"))}
+        fixed = [axis for axis in DEFAULTS if axis not in free and first[axis] != DEFAULTS[axis]]
+        return f"Fixed: {describe(first, fixed)}." if fixed else ""
+
 
 def experiment_plate(experiment: Experiment, name: str) -> Plate:
     """A row of panels, or several where more axes vary than lines can tell apart."""
@@ -57,7 +64,7 @@ def experiment_plate(experiment: Experiment, name: str) -> Plate:
         _draw_row(panels, part, x, by_colour)
         panels[0].set_title(experiment.title, loc="left", parse_math=False)
         panels[-1].set_title(style.named(by_row, values), loc="right")
-    caption = CAPTION
+    caption = f"{CAPTION} {experiment.conditions}"
     if len(rows) > MAX_ROWS:
         caption += f" The first {MAX_ROWS} of {len(rows)} rows are drawn; best.csv has them all."
     return Plate(name, experiment.title or "Accuracy", caption, figure)

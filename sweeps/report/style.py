@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from multic.results.pages import colour
+from multic.settings import Method
 from sweeps.grid import Value
 
 SYMBOLS = {
@@ -43,7 +44,7 @@ CHANCE: dict[str, Any] = {"color": "#888888", "linestyle": ":", "linewidth": 1, 
 # TrueType fonts, which publishers ask for in a PDF.
 SETTINGS = {"font.size": 9, "axes.titlesize": 10, "legend.frameon": False, "pdf.fonttype": 42}
 # A method has one colour in every figure.
-METHOD_ORDER = ["mixture", "paper", "netrate", "mixcascades", "mmrate", "fasten"]
+METHOD_ORDER = list(dict.fromkeys(["mixture", *get_args(Method)]))
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def pen(number: int) -> dict[str, Any]:
 
 
 def method_pen(method: str) -> dict[str, Any]:
-    return pen(METHOD_ORDER.index(method) if method in METHOD_ORDER else len(METHOD_ORDER))
+    return pen(METHOD_ORDER.index(method))
 
 
 def axis_label(axis: str) -> str:

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,12 @@ def test_a_lookalike_has_the_sizes_and_times_of_the_data(background):
     assert len(copy) == len(real)
     assert ks_2samp(real.sizes, copy.sizes).statistic < 0.05
     assert ks_2samp(real.times, copy.times).statistic < 0.05
+
+
+def test_a_cascade_that_was_hardly_watched_can_be_simulated(easy):
+    model, horizons = multic.infer(easy.cascades, layers=1).model, easy.cascades.horizons.copy()
+    horizons[0] = 1e-7
+    assert len(lookalike(model, replace(easy.cascades, horizons=horizons), 0)[0]) == len(horizons)
 
 
 def test_agreeing_by_putting_everything_on_one_layer_does_not_count():

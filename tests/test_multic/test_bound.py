@@ -121,7 +121,7 @@ def test_root_counts_are_negative_binomial():
 
 def test_the_ridges_slopes_are_those_of_its_likelihood():
     random = np.random.default_rng(0)
-    offspring = Offspring(*torch.tensor(random.uniform(0, 3, (3, 50))))
+    offspring = Offspring(torch.tensor(random.uniform(0, 3, (2, 3, 50))))
     lone = LoneRoots(
         random.poisson(2, 9) * 1.0, random.uniform(0, 3, (2, 9)), np.full((2, 9), 0.45)
     )

@@ -1,5 +1,7 @@
 """What holds for every method, and what is particular to ``paper`` and the baselines."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -56,6 +58,16 @@ def test_paper_recovers_layers_and_zeroes_edges_that_no_cascade_could_use(data):
     ):
         ordered = [row.get(source, np.inf) < row.get(target, -np.inf) for row in rows]
         assert set(np.flatnonzero(rates)) == set(fit.labels[ordered])
+
+
+def test_paper_works_on_times_in_seconds(data):
+    slow = replace(
+        data.cascades, times=data.cascades.times * 3600, horizons=data.cascades.horizons * 3600
+    )
+    plain, dated = (infer(c, method="paper", size_threshold=8) for c in (data.cascades, slow))
+    precisions = [score(fit, data.network)["edge_precision"] for fit in (plain, dated)]
+    assert precisions[1] == pytest.approx(precisions[0], abs=0.1)
+    assert dated.network.rates.sum() * 3600 == pytest.approx(plain.network.rates.sum(), rel=0.3)
 
 
 def test_paper_reproduces_the_first_row_of_table_one():

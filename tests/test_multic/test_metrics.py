@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.stats import spearmanr
 from sklearn.metrics import average_precision_score, f1_score, roc_auc_score
 
+from multic.errors import InputError
 from multic.fit import Aggregate, Fit
 from multic.metrics import edge_budget, score
 from multic.network import Network
@@ -83,6 +84,12 @@ def test_what_cannot_be_measured_is_absent():
     metrics = score(replace(fit, used=np.empty(0, int)), truth, np.array([0]))
     assert metrics["edge_auc"] == 0.5
     assert not {"alpha_correlation", "edge_precision", "pi_accuracy"} & set(metrics)
+
+
+def test_networks_over_different_nodes_are_not_compared():
+    true = table(np.random.default_rng(0), 1, 0.2)
+    with pytest.raises(InputError, match="matched by index"):
+        score(fit_of(true, true, [0]), replace(sparse(true), n_nodes=N + 1))
 
 
 def test_the_edge_budget_survives_rounding():

@@ -7,6 +7,7 @@ import pytest
 from multic.errors import InputError
 from multic.inference import Model, infer
 from multic.metrics import match_labels, score
+from multic.results.summary import describe_fit
 from multic.settings import DataSettings
 from multic.simulation import simulate
 from multic.simulation.spreading import Process, cumulative, spread
@@ -193,6 +194,25 @@ def test_a_stated_number_of_layers_does_not_collapse_into_one():
     fit = infer(data.cascades, layers=2)
     assert fit.memberships.mean(axis=0).min() > 0.4
     assert score(fit, data.network, data.layers)["pi_accuracy"] > 0.65
+
+
+def test_a_stray_one_node_cascade_does_not_turn_truncation_off(data):
+    fit = infer(cascades_of([*rows_of(data.cascades), {0: 0}], 200), layers=2)
+    assert fit.parameters["one_node_cascades"] == "discarded"
+    assert score(fit, data.network)["rate_ratio"] == pytest.approx(1, abs=0.15)
+
+
+def test_tied_first_adopters_do_not_count_as_having_spread(data, fit):
+    tied = cascades_of([{node: 0, node + 1: 0} for node in range(199)], 200)
+    assert fit.model.predict(tied).log_likelihood.max() < 0
+    coarse = replace(data.cascades, times=np.floor(data.cascades.times * 8) / 8)
+    assert score(infer(coarse, layers=2), data.network)["rate_ratio"] > 0.6
+
+
+def test_a_rayleigh_rate_is_per_squared_time(fit):
+    rayleigh = replace(fit, parameters={"delay": "rayleigh"})
+    units = [describe_fit(each, "seconds")["rate_unit"] for each in (fit, rayleigh)]
+    assert units == ["per second", "per second squared"]
 
 
 def test_a_rare_layer_is_found(data):

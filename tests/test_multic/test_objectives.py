@@ -83,6 +83,15 @@ def test_a_huge_cascade_does_not_cost_its_square():
     assert candidates.matrix.nnz <= count * (RECENT_PARENTS + 1)
 
 
+def test_within_a_large_tie_no_id_is_always_left_out():
+    rows = [{**dict.fromkeys(range(100), 0), 100: 1}] * 30
+    (candidates,) = candidate_blocks(cascades_of(rows, 101), 0)
+    assert sorted(candidates.keys // 101) == list(range(100))
+    assert set(np.diff(candidates.matrix.indptr)) == {RECENT_PARENTS + 1}
+    candidates.matrix.sum_duplicates()
+    assert candidates.matrix.max() == 1
+
+
 def test_too_many_pairs_are_refused(monkeypatch):
     monkeypatch.setattr(statistics, "MAX_PAIRS", 3)
     with pytest.raises(InputError, match="11 candidate pairs, and the limit is 3"):

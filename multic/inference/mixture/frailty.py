@@ -8,6 +8,7 @@ as in SIR. Given n expected children and a cumulative hazard Λ, q(θ) is Gamma(
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import torch
@@ -57,21 +58,28 @@ def survival(
     return float(-weights @ logs), np.array([pull - shape * (parents @ logs), -pull])
 
 
+def _add_to(histograms: np.ndarray, bins: Tensor, *values: Tensor) -> np.ndarray:
+    """The histograms, widened as needed, each with one of ``values`` added."""
+    size = max(int(bins.max()) + 1, histograms.shape[1])
+    added = np.stack([to_numpy(gather(each, bins, size)) for each in values])
+    added[:, : histograms.shape[1]] += histograms
+    return added
+
+
 class Offspring:
     """Weighted activations, reduced to histograms of n and of Λ so that ν is cheap to fit."""
 
-    def __init__(self, weights: Tensor, children: Tensor, loads: Tensor) -> None:
-        places, grid = _on_grid(children)
-        counts = to_numpy(gather(weights, places.long(), len(grid)))
-        self.broods, self.counts = to_numpy(grid)[counts > 0], counts[counts > 0]
-        bins = (loads.float() * 1e9).clamp_(1, 1e30).log_().mul_(_LOAD_BINS).long()
-        size = int(bins.max()) + 1
-        parents, sent, total = (
-            to_numpy(gather(values, bins, size))
-            for values in (weights, weights * children, weights * loads)
-        )
-        some = parents > 0
-        self.parents, self.sent, self.loads = parents[some], sent[some], total[some] / parents[some]
+    def __init__(self, layers: Iterable[tuple[Tensor, Tensor, Tensor]]) -> None:
+        """Takes each layer's weights, n and Λ."""
+        by_brood, by_load = np.zeros((1, 0)), np.zeros((3, 0))
+        for weights, children, loads in layers:
+            by_brood = _add_to(by_brood, _on_grid(children)[0].long(), weights)
+            bins = (loads.float() * 1e9).clamp_(1, 1e30).log_().mul_(_LOAD_BINS).long()
+            by_load = _add_to(by_load, bins, weights, weights * children, weights * loads)
+        places = np.flatnonzero(by_brood)
+        self.broods, self.counts = (places / _GRID) ** 2, by_brood[0, places]
+        self.parents, self.sent, total = by_load[:, by_load[0] > 0]
+        self.loads = total / self.parents
 
     def log_likelihood(self, shape: float, scale: float) -> tuple[float, np.ndarray]:
         """With θ integrated out and all rates times ``scale``; and its slopes in the two logs."""

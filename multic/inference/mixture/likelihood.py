@@ -14,17 +14,12 @@ from multic.inference.design import TINY, Design, gather, take
 from multic.inference.kernels import Kernel, time_unit
 from multic.inference.mixture import frailty
 from multic.inference.mixture.background import Background
-from multic.inference.mixture.truncation import root_shares, with_lone_roots
+from multic.inference.mixture.truncation import is_truncated, seen_for_spreading, with_lone_roots
 from multic.inference.tensors import to_numpy
 from multic.network import Network
 
 # Keeps the height of a step finite where nobody was left to activate.
 MIN_IDLE = 1e-12
-
-
-def is_truncated(cascades: Cascades, stated: bool | None) -> bool:
-    """Whether one-node cascades were discarded: as stated, or else if there are none."""
-    return bool(cascades.sizes.min() > 1) if stated is None else stated
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +37,9 @@ class Frame:
 
     @classmethod
     def of(cls, cascades: Cascades, truncated: bool | None) -> Frame:
-        watched = cascades.horizons[cascades.horizons > 0]
-        horizon = float(np.median(watched)) if is_truncated(cascades, truncated) else 0.0
+        watched = cascades.horizons[seen_for_spreading(cascades)]
+        truncated = is_truncated(cascades, truncated) and len(watched) > 0
+        horizon = float(np.median(watched)) if truncated else 0.0
         return cls(time_unit(cascades), horizon, Background.of(cascades))
 
 
@@ -105,7 +101,8 @@ class Observed(Design):
         self, cascades: Cascades, network: Network, frame: Frame, device: torch.device
     ) -> None:
         self.frame, self.n_real, self.n_real_events = frame, len(cascades), cascades.n_events
-        self.root_counts = np.bincount(cascades.nodes, root_shares(cascades), cascades.n_nodes)
+        roots = cascades.roots[seen_for_spreading(cascades)]
+        self.root_counts = np.bincount(roots, minlength=cascades.n_nodes).astype(np.float64)
         if frame.lone_horizon:
             cascades = with_lone_roots(cascades, frame.lone_horizon)
         super().__init__(cascades, network, frame.unit, device)

@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from multic.cascades import Cascades
+from multic.cascades import Cascades, require_cascades
 from multic.errors import InputError
 from multic.inference.design import take
 from multic.inference.kernels import SHAPES
 from multic.inference.mixture.background import Background
 from multic.inference.mixture.likelihood import Dynamics, Explanation, Frame, Observed
-from multic.inference.mixture.truncation import root_shares
+from multic.inference.mixture.truncation import seen_for_spreading
 from multic.inference.mixture.variational import Posterior
 from multic.inference.tensors import pick_device, to_numpy
 from multic.network import Network
@@ -90,6 +90,7 @@ class Model:
 
         Nodes are matched by name.
         """
+        require_cascades(cascades)
         cascades = self._over_known_nodes(cascades)
         network = replace(self.network, n_nodes=cascades.n_nodes)
         observed = Observed(cascades, network, self.frame, pick_device(device))
@@ -104,9 +105,8 @@ class Model:
             self.frame.unit
         )
         if self.frame.lone_horizon:
-            spreading = -np.expm1(evidence[count:])[cascades.nodes]
-            chance = np.bincount(owners, root_shares(cascades) * spreading)
-            scores -= np.log(np.maximum(chance, 1e-300)) * (cascades.sizes > 1)
+            spreading = -np.expm1(evidence[count:])[cascades.roots]
+            scores -= np.log(np.maximum(spreading, 1e-300)) * seen_for_spreading(cascades)
         unknown = int((cascades.nodes >= self.network.n_nodes).sum())
         return Prediction(to_numpy(joint[:, :count].softmax(dim=0)).T, scores, unknown)
 

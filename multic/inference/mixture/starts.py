@@ -57,6 +57,7 @@ def rivalry(
     layer, is a reason not to. The second kind of evidence is what joins up sparse data.
     """
     observed = single.observed
+    observed.adopt(single.dynamics)
     sure = single.explanation.shares[0] > 0.5
     parents, children, edges, owners = (
         to_numpy(index[sure])
@@ -104,6 +105,7 @@ def residual(single: Posterior, n_layers: int, random: np.random.Generator) -> n
     frailty ties together on any layer. It is applied without being formed.
     """
     observed, explanation, rates = single.observed, single.explanation, single.rates[0]
+    observed.adopt(single.dynamics)
     shares = explanation.shares[0]
     pressure = frailty.means(single.dynamics.frailty, explanation.children[0], explanation.loads[0])
     sizes = observed.per_cascade(torch.ones_like(pressure))

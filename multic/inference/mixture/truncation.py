@@ -34,10 +34,19 @@ def with_lone_roots(cascades: Cascades, horizon: float) -> Cascades:
     )
 
 
-def root_shares(cascades: Cascades) -> np.ndarray:
-    """``[A]``: one for a cascade's first adopter, split evenly where it has several."""
-    first, owners = cascades.times == 0, cascades.owners
-    return first / np.bincount(owners, first)[owners]
+def is_truncated(cascades: Cascades, stated: bool | None) -> bool:
+    """Whether one-node cascades were discarded: as stated, or else if there are next to none.
+
+    A log that keeps them has more of them than two-node ones. A few may come from cutting others.
+    """
+    lone, pairs = (int((cascades.sizes == size).sum()) for size in (1, 2))
+    return 4 * lone <= pairs if stated is None else stated
+
+
+def seen_for_spreading(cascades: Cascades) -> np.ndarray:
+    """``[C]``: whether a cascade would be missing had it not spread from its one first adopter."""
+    first_adopters = np.bincount(cascades.owners[cascades.times == 0])
+    return (first_adopters == 1) & (cascades.sizes > 1)
 
 
 @dataclass(frozen=True)

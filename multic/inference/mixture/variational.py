@@ -53,7 +53,7 @@ class Posterior:
         """A one-layer fit that starts from a guess of each edge's transmissions."""
         self.observed, self.dynamics, self.shapes = observed, dynamics, shapes
         self.on_step = on_step
-        self.roots = roots or Roots(2 * observed.root_counts.mean())
+        self.roots = roots or Roots(2 * observed.root_counts.mean() or 1.0)
         observed.adopt(dynamics)
         self.counts = observed.real(counts)[None]
         self.exposure = observed.exposures(torch.ones_like(observed.reach)).clamp_min_(0)[None]
@@ -128,6 +128,8 @@ class Posterior:
             strengths = self._left_out(rate)
         else:
             strengths = (take(row, observed.edges) for row in digammas.exp() / rate)
+        # Of the last explanation, let go of what the next one does not start from.
+        self.explanation = replace(self.explanation, loads=[], totals=[], unprompted=[])
         self.explanation = observed.explain(
             self.dynamics, shape / rate, strengths, self.explanation
         )
@@ -182,9 +184,10 @@ class Posterior:
     def _climb_ridge(self, even: bool) -> None:
         observed, explanation, end = self.observed, self.explanation, self.observed.n_real_events
         offspring = frailty.Offspring(
-            torch.cat([take(row, observed.owners[:end]) for row in self.weights]),
-            torch.cat([row[:end] for row in explanation.children]),
-            torch.cat([row[:end] for row in explanation.loads]),
+            (take(weights, observed.owners[:end]), children[:end], loads[:end])
+            for weights, children, loads in zip(
+                self.weights, explanation.children, explanation.loads, strict=True
+            )
         )
         lone = self._lone_roots() if observed.frame.lone_horizon else None
         shape, scale, self.roots = climb(
@@ -230,7 +233,7 @@ class Posterior:
         unprompted = _weighted_sum(weights, explanation.unprompted)
         events = gather(unprompted, observed.steps, observed.idle.shape[1])
         if learn and float(events.sum()) > 1:
-            drawn = frailty.Offspring(self.weights.flatten(), strays.flatten(), loads.flatten())
+            drawn = frailty.Offspring(zip(self.weights, strays, loads, strict=True))
             appeal = improve(
                 lambda shape: drawn.log_likelihood(shape, 1)[0], appeal, frailty.LIMITS
             )
