@@ -14,6 +14,8 @@ RELIABLE_ACCURACY = 0.85
 RELIABLE_AGREEMENT = 0.5
 # Less than this share of the way from chance to certainty is no use to anyone.
 USEFUL_SKILL = 0.3
+# Chosen on other synthetic datasets than those of benchmarks/assessment.py.
+UNPROVEN = 0.8
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,10 @@ def estimated_skill(held: HeldOut, rehearsal: Rehearsal) -> float:
 
     The rehearsal is too kind to layers that the fit invented, and stability to labels that are
     wrong every time, so the estimate lies between the two. Layers that predict no better than one
-    are mostly invented.
+    are partly invented.
     """
     skill = math.sqrt(rehearsal.kappa * held.stability)
-    return skill if held.layer_gain.clear else skill / 2
+    return skill if held.layer_gain.clear else UNPROVEN * skill
 
 
 def judge_layers(

@@ -67,7 +67,9 @@ def test_paper_works_on_times_in_seconds(data):
     plain, dated = (infer(c, method="paper", size_threshold=8) for c in (data.cascades, slow))
     precisions = [score(fit, data.network)["edge_precision"] for fit in (plain, dated)]
     assert precisions[1] == pytest.approx(precisions[0], abs=0.1)
-    assert dated.network.rates.sum() * 3600 == pytest.approx(plain.network.rates.sum(), rel=0.3)
+    weights = [fit.aggregate.candidates.rates_at(data.network.keys) for fit in (plain, dated)]
+    assert np.median(weights[1]) * 3600 == pytest.approx(np.median(weights[0]), rel=0.1)
+    assert dated.network.rates.max() < 10 / 3600
 
 
 def test_paper_reproduces_the_first_row_of_table_one():
