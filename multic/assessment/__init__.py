@@ -10,6 +10,7 @@ from multic.assessment import checks
 from multic.assessment.verdict import Assessment, judge_layers, judge_network
 from multic.cascades import Cascades
 from multic.errors import InputError
+from multic.fit import Fit
 from multic.inference import check_cascades, make_estimator
 from multic.inference.estimator import Estimator
 from multic.inference.mixture.truncation import is_truncated
@@ -47,15 +48,22 @@ def assess(
         show = progress or (lambda _status: None)
         return replace(estimator, progress=lambda status: show(f"{stage}. {status}"))
 
-    found = at("1/4 All cascades").single_layer(cascades)
-    fit = at("1/4 All cascades").multilayer(cascades, found)
+    whole = at("1/4 All cascades")
+    found = whole.single_layer(cascades)
+
+    def fitted(count: int | Literal["auto"]) -> Fit:
+        return replace(whole, layers=count).multilayer(cascades, found)
+
+    fit = fitted(layers)
     chosen = fit.network.n_layers if layers == "auto" else None
-    estimator = replace(estimator, layers=2 if chosen == 1 else fit.network.n_layers)
+    single = fit if fit.network.n_layers == 1 else fitted(1)
     if chosen == 1:
-        fit = at("1/4 All cascades").multilayer(cascades, found)
+        fit = fitted(2)
+    estimator = replace(estimator, layers=fit.network.n_layers)
     held = checks.held_out(at("2/4 Held-out cascades"), cascades, fit)
     if layers == 1:
         return judge_network(held)
     agreement = checks.agreement(at("3/4 Two halves"), cascades)
     rehearsal = checks.rehearse(at("4/4 Simulated copy"), cascades, fit)
-    return judge_layers(held, agreement, rehearsal, estimator.fixed_layers, chosen)
+    bound_gain = float(single.curve[-1] - fit.curve[-1]) / int((cascades.times > 0).sum())
+    return judge_layers(held, agreement, rehearsal, bound_gain, estimator.fixed_layers, chosen)

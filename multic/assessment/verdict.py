@@ -14,8 +14,6 @@ RELIABLE_ACCURACY = 0.85
 RELIABLE_AGREEMENT = 0.5
 # Less than this share of the way from chance to certainty is no use to anyone.
 USEFUL_SKILL = 0.3
-# Chosen on other synthetic datasets than those of benchmarks/assessment.py.
-UNPROVEN = 0.8
 
 
 @dataclass(frozen=True)
@@ -27,6 +25,7 @@ class Assessment:
         pi_accuracy: the estimated share of cascades that get the right layer.
         n_layers: the K that was assessed.
         chosen_layers: the K that ``layers="auto"`` chose, which is 1 where 2 had to be assessed.
+        bound_gain: what K layers add to the evidence bound of one, in nats for each event.
         agreement: Cohen's κ between fits on disjoint halves; None for one layer.
         reasons: the grounds for the verdict, in plain words.
         advice: what would help.
@@ -37,27 +36,34 @@ class Assessment:
     n_layers: int
     chosen_layers: int | None
     held_out: HeldOut
+    bound_gain: float | None
     agreement: float | None
     rehearsal: Rehearsal | None
     reasons: list[str]
     advice: list[str]
 
 
-def estimated_skill(held: HeldOut, rehearsal: Rehearsal) -> float:
+def estimated_skill(held: HeldOut, rehearsal: Rehearsal, bound_gain: float) -> float:
     """How far the labels are from chance (0) towards certainty (1).
 
     The rehearsal is too kind to layers that the fit invented, and stability to labels that are
-    wrong every time, so the estimate lies between the two. Layers that predict no better than one
-    are partly invented.
+    wrong every time, so the estimate starts between the two. Both are too harsh on real layers in
+    thin data, which the bound tells from invented ones. The constants were chosen on other
+    synthetic datasets than those of benchmarks/assessment.py.
     """
-    skill = math.sqrt(rehearsal.kappa * held.stability)
-    return skill if held.layer_gain.clear else UNPROVEN * skill
+    power = 1.3 * math.exp(-0.6 * math.tanh(6 * bound_gain))
+    return math.sqrt(rehearsal.kappa * held.stability) ** power
 
 
 def judge_layers(
-    held: HeldOut, agreement: float, rehearsal: Rehearsal, count: int, chosen: int | None
+    held: HeldOut,
+    agreement: float,
+    rehearsal: Rehearsal,
+    bound_gain: float,
+    count: int,
+    chosen: int | None,
 ) -> Assessment:
-    skill = estimated_skill(held, rehearsal)
+    skill = estimated_skill(held, rehearsal, bound_gain)
     accuracy = (1 + (count - 1) * skill) / count
     verdict: Verdict = "doubtful"
     if not held.layer_gain.clear or not held.layers > held.no_network or skill < USEFUL_SKILL:
@@ -76,14 +82,18 @@ def judge_layers(
     if chosen == 1:
         reasons.insert(0, "Left to choose, the model finds one layer, so two were put to the test.")
     advice = [] if verdict == "reliable" else _advice(held, rehearsal, verdict, count)
-    return Assessment(verdict, accuracy, count, chosen, held, agreement, rehearsal, reasons, advice)
+    return Assessment(
+        verdict, accuracy, count, chosen, held, bound_gain, agreement, rehearsal, reasons, advice
+    )
 
 
 def judge_network(held: HeldOut) -> Assessment:
     """With one layer no label can be wrong, and the question is whether the network is real."""
     verdict: Verdict = "reliable" if held.network_gain.clear else "unreliable"
     advice = [] if held.network_gain.clear else _advice(held, None, verdict, 1)
-    return Assessment(verdict, 1.0, 1, None, held, None, None, [_network_reason(held)], advice)
+    return Assessment(
+        verdict, 1.0, 1, None, held, None, None, None, [_network_reason(held)], advice
+    )
 
 
 def _network_reason(held: HeldOut) -> str:

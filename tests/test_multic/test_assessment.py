@@ -32,6 +32,7 @@ def test_the_command_calls_real_layers_reliable_and_says_why(easy, tmp_path, pag
     true = multic.score(multic.infer(cascades, layers=2), easy.network, easy.layers)["pi_accuracy"]
     assert summary["verdict"] == "reliable"
     assert summary["pi_accuracy"] == pytest.approx(true, abs=0.05)
+    assert summary["bound_gain"] > 0.1
     held = summary["held_out"]
     assert held["no_network"] < held["one_layer"] < held["layers"]
     page.goto((tmp_path / "out" / "report.html").as_uri())
@@ -44,6 +45,7 @@ def test_one_layer_is_not_passed_off_as_two():
     result = multic.assess(multic.simulate(n_nodes=150, n_layers=1, ce_ratio=12).cascades)
     assert (result.verdict, result.chosen_layers, result.n_layers) == ("unreliable", 1, 2)
     assert result.held_out.network_gain.clear
+    assert result.bound_gain < 0
     assert "--layers 1" in " ".join(result.advice)
 
 
@@ -92,7 +94,7 @@ def test_agreeing_by_putting_everything_on_one_layer_does_not_count():
 def test_each_check_can_lower_the_verdict(gain, skill, agreement, verdict):
     held = HeldOut(-5, -3, gain - 3, Gain(2, 0.01), Gain(gain, 0.01), skill)
     rehearsal = Rehearsal((1 + skill) / 2, skill, agreement, 4, [SizeBand(4, 0.25, 0.99)])
-    result = judge_layers(held, agreement, rehearsal, 2, None)
+    result = judge_layers(held, agreement, rehearsal, 0.1, 2, None)
     assert result.verdict == verdict
     assert ("--size-threshold 4" in " ".join(result.advice)) == (verdict == "doubtful")
 
