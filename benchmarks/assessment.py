@@ -24,10 +24,10 @@ CHOICES: dict[str, list[float]] = {
 
 
 def main() -> None:
-    random, rows = np.random.default_rng(2024), []
+    random, rows = np.random.default_rng(2025), []
     for number in range(DATASETS):
         axes = {name: float(random.choice(values)) for name, values in CHOICES.items()}
-        data = simulate(n_nodes=300, data_seed=3000 + number, **axes)
+        data = simulate(n_nodes=300, data_seed=4000 + number, **axes)
         count = data.network.n_layers
         true = score(infer(data.cascades, layers=count), data.network, data.layers)["pi_accuracy"]
         result = assess(data.cascades, layers=count)

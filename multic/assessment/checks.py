@@ -15,7 +15,8 @@ from multic.inference import Model
 from multic.inference.estimator import Estimator
 from multic.metrics import match_labels
 
-HELD_OUT_SHARE = 0.2
+FOLDS = 5
+EVENTS_TO_FIT = 15_000
 SIZE_THRESHOLDS = (1, 2, 4, 8, 16)
 MIN_CASCADES_IN_BAND = 20
 
@@ -70,32 +71,39 @@ class Rehearsal:
 
 def held_out(estimator: Estimator, cascades: Cascades, fit: Fit) -> HeldOut:
     """Fit most of the cascades, and predict the rest."""
-    test, *halves = _split(cascades, estimator.seed)
-    training, unseen = _part(cascades, np.concatenate(halves)), cascades.select(test)
-    found = estimator.single_layer(training)
-    nothing = replace(
-        found, kept=np.zeros_like(found.kept), state=found.state | {"counts": np.empty(0)}
-    )
-    one = replace(estimator, layers=1)
-    fitters = [(one, nothing), (one, found), (estimator, found)][
-        : 2 if estimator.layers == 1 else 3
-    ]
-    predictions = [
-        model_of(fitter.multilayer(training, edges)).predict(unseen, str(estimator.device))
-        for fitter, edges in fitters
-    ]
-    none, single, layered = (predictions[each].log_likelihood for each in (0, 1, -1))
-    labels = predictions[-1].memberships.argmax(axis=1)
-    count = estimator.fixed_layers
-    stability = kappa(fit.labels[test], labels, count) if count > 1 else 1.0
-    events = max(int((unseen.times > 0).sum()), 1)
+    folds = [_fold(estimator, cascades, fit, number) for number in range(_repeats(cascades))]
+    scores, counts, stabilities = zip(*folds, strict=True)
+    (none, single, layered), events = np.hstack(scores), max(sum(counts), 1)
 
     def gain(differences: np.ndarray) -> Gain:
         error = differences.std(ddof=1) * math.sqrt(len(differences))
         return Gain(float(differences.sum() / events), float(error / events))
 
-    low, middle, high = (float(scores.sum() / events) for scores in (none, single, layered))
+    low, middle, high = (float(row.sum() / events) for row in (none, single, layered))
+    stability = float(np.mean(stabilities))
     return HeldOut(low, middle, high, gain(single - none), gain(layered - single), stability)
+
+
+def _fold(
+    estimator: Estimator, cascades: Cascades, fit: Fit, number: int
+) -> tuple[np.ndarray, int, float]:
+    """The three models' scores ``[3, held out]``, the events scored, and κ against ``fit``."""
+    test, *halves = _split(cascades, estimator.seed, number)
+    training, unseen = _part(cascades, np.concatenate(halves)), cascades.select(test)
+    found, count = estimator.single_layer(training), estimator.fixed_layers
+    nothing = replace(
+        found, kept=np.zeros_like(found.kept), state=found.state | {"counts": np.empty(0)}
+    )
+    one = replace(estimator, layers=1)
+    fitters = [(one, nothing), (one, found), (estimator, found)][: 3 if count > 1 else 2]
+    predictions = [
+        model_of(fitter.multilayer(training, edges)).predict(unseen, str(estimator.device))
+        for fitter, edges in fitters
+    ]
+    scores = np.stack([predictions[each].log_likelihood for each in (0, 1, -1)])
+    labels = predictions[-1].memberships.argmax(axis=1)
+    stability = kappa(fit.labels[test], labels, count) if count > 1 else 1.0
+    return scores, int((unseen.times > 0).sum()), stability
 
 
 def agreement(estimator: Estimator, cascades: Cascades) -> float:
@@ -124,23 +132,33 @@ def kappa(first: np.ndarray, second: np.ndarray, count: int) -> float:
 
 def rehearse(estimator: Estimator, cascades: Cascades, fit: Fit) -> Rehearsal:
     """Simulate from the fit, where the layers are known, and go through it all again."""
-    simulated, layers = lookalike(model_of(fit), cascades, estimator.seed)
-    count, sizes = estimator.fixed_layers, simulated.sizes
-    labels = estimator.fit(_part(simulated, np.arange(len(simulated)))).labels
-    accuracy, matched = match_labels(layers, labels, (count, count))
-    right = matched[layers] == labels
+    count, kappas, right, sizes = estimator.fixed_layers, [], [], []
+    for number in range(_repeats(cascades)):
+        simulated, layers = lookalike(model_of(fit), cascades, estimator.seed + number)
+        labels = estimator.fit(_part(simulated, np.arange(len(simulated)))).labels
+        kappas.append(kappa(layers, labels, count))
+        right.append(match_labels(layers, labels, (count, count))[1][layers] == labels)
+        sizes.append(simulated.sizes)
+    all_right, all_sizes = np.concatenate(right), np.concatenate(sizes)
     by_size = [
-        SizeBand(threshold, float((cascades.sizes > threshold).mean()), float(right[above].mean()))
+        SizeBand(
+            threshold, float((cascades.sizes > threshold).mean()), float(all_right[above].mean())
+        )
         for threshold in SIZE_THRESHOLDS
-        if (above := sizes > threshold).sum() >= MIN_CASCADES_IN_BAND and not above.all()
+        if (above := all_sizes > threshold).sum() >= MIN_CASCADES_IN_BAND and not above.all()
     ]
     return Rehearsal(
-        accuracy,
-        kappa(layers, labels, count),
-        agreement(estimator, simulated),
-        float(sizes.mean()),
-        by_size,
+        accuracy=float(all_right.mean()),
+        kappa=float(np.mean(kappas)),
+        agreement=agreement(estimator, simulated),
+        mean_size=float(all_sizes.mean()),
+        by_size=by_size,
     )
+
+
+def _repeats(cascades: Cascades) -> int:
+    """On small data one split or one simulation is mostly luck, and several are cheap."""
+    return min(max(EVENTS_TO_FIT // cascades.n_events, 1), FOLDS)
 
 
 def model_of(fit: Fit) -> Model:
@@ -148,11 +166,11 @@ def model_of(fit: Fit) -> Model:
     return fit.model
 
 
-def _split(cascades: Cascades, seed: int) -> list[np.ndarray]:
+def _split(cascades: Cascades, seed: int, fold: int = 0) -> list[np.ndarray]:
     """The indices of the held-out cascades and of two halves of the rest."""
     order = np.random.default_rng(seed).permutation(len(cascades))
-    held = round(HELD_OUT_SHARE * len(order))
-    return np.split(order, [held, (held + len(order)) // 2])
+    held = round(len(order) / FOLDS)
+    return np.split(np.roll(order, -fold * held), [held, (held + len(order)) // 2])
 
 
 def _part(cascades: Cascades, indices: np.ndarray) -> Cascades:

@@ -8,6 +8,7 @@ from scipy.stats import ks_2samp
 from typer.testing import CliRunner
 
 import multic
+from multic.assessment import checks
 from multic.assessment.checks import Gain, HeldOut, Rehearsal, SizeBand, kappa
 from multic.assessment.lookalike import lookalike
 from multic.assessment.verdict import judge_layers
@@ -54,6 +55,13 @@ def test_shuffled_nodes_are_unreliable(easy, layers):
     result = multic.assess(shuffled(easy.cascades), layers=layers)
     assert result.verdict == "unreliable"
     assert not result.held_out.network_gain.clear
+
+
+def test_on_small_data_every_cascade_is_held_out_in_turn(easy):
+    small = easy.cascades.select(np.arange(200))
+    held = [checks._split(small, 0, fold)[0] for fold in range(checks._repeats(small))]
+    assert sorted(np.concatenate(held)) == list(range(200))
+    assert 0.5 <= multic.assess(small, layers=2).pi_accuracy < 0.95
 
 
 def test_with_one_layer_the_network_is_judged(easy):

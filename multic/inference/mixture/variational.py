@@ -110,7 +110,7 @@ class Posterior:
         These steps do not climb the bound; they choose the hill. With ``even``, all nodes are held
         to start equally many cascades, which rids a node that never started one of its out-edges.
         """
-        self.bounds = []
+        self.bounds = []  # a copy of this fit may share the list
         if even:
             self.roots = replace(self.roots, evenness=EVEN)
         for iteration in range(iterations):
