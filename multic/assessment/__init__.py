@@ -31,7 +31,7 @@ def assess(
 ) -> Assessment:
     """Assess the ``mixture`` fit that ``infer`` gives with the same arguments.
 
-    It fits parts of the data and a simulated copy of it, which takes about five times as long as
+    It fits parts of the data and a simulated copy of it, so it takes several times as long as
     one fit. Where ``auto`` finds one layer, two are assessed.
     """
     check_cascades(cascades)
