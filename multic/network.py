@@ -44,6 +44,11 @@ class Network:
         """One ascending int64 for each edge, to match edges between networks."""
         return self.sources.astype(np.int64) * self.n_nodes + self.targets
 
+    @property
+    def first_edges(self) -> np.ndarray:
+        """``[N + 1]``: node i's out-edges are ``first_edges[i]:first_edges[i + 1]``."""
+        return np.searchsorted(self.sources, np.arange(self.n_nodes + 1))
+
     @classmethod
     def from_keys(cls, n_nodes: int, keys: np.ndarray, rates: np.ndarray) -> Network:
         """The network whose ``keys`` are these."""

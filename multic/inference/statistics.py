@@ -133,8 +133,7 @@ def candidate_blocks(
 
 def edge_pairs(cascades: Cascades, network: Network, max_pairs: int = MAX_PAIRS) -> Pairs:
     """The pairs of activations that the network's edges join."""
-    first_edge = np.searchsorted(network.sources, np.arange(network.n_nodes + 1))
-    arguments = cascades.offsets, cascades.nodes, first_edge, network.targets
+    arguments = cascades.offsets, cascades.nodes, network.first_edges, network.targets
     count = _fill_pairs(*arguments, np.empty((3, 0), np.int32))
     refuse_too_many(count, max_pairs)
     table = np.empty((3, count), np.int32)

@@ -72,9 +72,8 @@ def spread(
     network: Network, horizons: np.ndarray, process: Process, seed: int
 ) -> tuple[Cascades, np.ndarray]:
     """A cascade for each of the ``horizons``, and its main layer. Fewer are a prefix of more."""
-    first_edge = np.searchsorted(network.sources, np.arange(network.n_nodes + 1))
     offsets, nodes, times, layers = _spread(
-        first_edge,
+        network.first_edges,
         network.targets.astype(np.int64),
         np.ascontiguousarray(network.rates),
         horizons,
