@@ -18,14 +18,15 @@ from benchmarks.measuring import best_time, in_process
 
 def fit(n_nodes: int) -> None:
     from multic import infer, score, simulate
+    from multic.inference.statistics import RECENT_PARENTS, positions
 
     infer(simulate(n_nodes=100, ce_ratio=2).cascades, layers=2)  # compile before timing
     before = psutil.Process().memory_info().rss / 1e9
     data, fits = simulate(n_nodes=n_nodes), []
     seconds = best_time(lambda: fits.append(infer(data.cascades, layers=2, device="cpu")), 1)
-    sizes = data.cascades.sizes
+    pairs = int(positions(data.cascades).clip(max=RECENT_PARENTS + 1).sum())
     accuracy = score(fits[0], data.network, data.layers)["pi_accuracy"]
-    print(json.dumps([len(sizes), int(sizes @ (sizes - 1) // 2), seconds, before, accuracy]))
+    print(json.dumps([len(data.cascades), pairs, seconds, before, accuracy]))
 
 
 def compare_fits() -> None:
