@@ -79,9 +79,7 @@ def infer(
     with progress() as show:
         show("Fitting")
         from multic import inference
-        from multic.inference.memory import keep_large_arrays_off_the_heap
 
-        keep_large_arrays_off_the_heap()
         settings: dict[str, Any] = {
             "layers": n_layers,
             "method": method,

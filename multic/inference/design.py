@@ -17,6 +17,8 @@ TINY = 1e-300
 MAX_PAIRS = 60_000_000
 # Fewer elements than this are not worth sharing among threads.
 MIN_SHARED = 100_000
+# A long sum into few groups goes in parts: of at least this length, and of so many for each group.
+SHORTEST_PART, PER_GROUP = 2048, 8
 
 
 def take(values: Tensor, index: Tensor) -> Tensor:
@@ -52,7 +54,19 @@ def add_at(totals: Tensor, index: Tensor, values: Tensor) -> Tensor:
 
 def gather(values: Tensor, index: Tensor, size: int) -> Tensor:
     """The sum of ``values`` for each of ``size`` groups, along the last axis."""
-    return add_at(values.new_zeros(*values.shape[:-1], size), index, values)
+    rows, length = values.shape[:-1], max(SHORTEST_PART, PER_GROUP * size)
+    parts = values.shape[-1] // length
+    if parts < 2:
+        return add_at(values.new_zeros(*rows, size), index, values)
+    # The parts are shared among the threads, and keep a float32 sum from losing its small terms.
+    # Their number does not depend on the threads, so neither does the result.
+    even, shape = parts * length, (parts, length)
+    sums = add_at(
+        values.new_zeros(*rows, parts, size),
+        index[..., :even].unflatten(-1, shape),
+        values[..., :even].unflatten(-1, shape),
+    )
+    return add_at(sums.sum(dim=-2), index[..., even:], values[..., even:])
 
 
 class Design:

@@ -30,6 +30,9 @@ Arrays = dict[str, np.ndarray]
 # and move less. The last is left out once it changes nothing.
 STEPS_PER_ROUND = 3
 TOLERANCE = 3e-4
+# The roots creep along a ridge on which the score is flat, and the rates are not. So they too must
+# have settled, to within this many times the tolerance.
+ROOTS_SLACK = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +115,7 @@ def run(
         steps = STEPS_PER_ROUND - idle
         change = abs(state.curve[-1] - before) / state.data.n_real_events
         if state.n_layers > 1:
-            # The roots creep along a ridge on which the score is flat, and the rates are not.
-            change = max(change, roots.distance(state.parameters.roots) / 30)
+            change = max(change, roots.distance(state.parameters.roots) / ROOTS_SLACK)
         if change < state.tolerance:
             break
     return state

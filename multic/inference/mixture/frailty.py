@@ -29,7 +29,8 @@ _BLOCK = 200_000
 
 def _on_grid(children: Tensor) -> Tensor:
     """Each n's place on the grid."""
-    return children.float().sqrt().mul_(_GRID).add_(0.5).int()
+    # The root of 0, or of next to it, takes ten times as long.
+    return children.float().clamp_min(1e-12).sqrt_().mul_(_GRID).add_(0.5).int()
 
 
 def _grid_size(most: int) -> int:

@@ -141,8 +141,8 @@ class Observed(Design):
             (take(weights, self.owners).mul_(audience), self.steps, self.into_step),
             (weights * self.unreached_audience(audience), self.end_steps, self.end_into_step),
         ]:
-            at_risk = at_risk.sum(dim=0).double()
-            ended = gather(at_risk, steps, len(exposure))
+            at_risk = at_risk.sum(dim=0)
+            ended = gather(at_risk, steps, len(exposure)).double()
             exposure += (ended.sum() - ended.cumsum(0)).clamp_min_(0) * self.widths
             exposure += gather(at_risk.mul_(into_step), steps, len(exposure))
         return exposure

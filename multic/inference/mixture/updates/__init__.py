@@ -61,7 +61,7 @@ def layer_weights(statistics: Statistics, weights: Tensor) -> Tensor:
 def background_heights(statistics: Statistics) -> Tensor:
     """h: the background's activations over its time at risk, in each step."""
     data, found = statistics.data, statistics.found
-    events = gather(statistics.background.sum(dim=0).double(), data.steps, len(data.widths))
+    events = gather(statistics.background.sum(dim=0), data.steps, len(data.widths))
     appeals = frailty.means(
         statistics.dynamics.appeal, found.background_counts, found.background_loads
     )
