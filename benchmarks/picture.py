@@ -15,7 +15,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from sklearn.metrics import adjusted_mutual_info_score
 
-from benchmarks import rivals
+from benchmarks import baselines
 from benchmarks.real import LAYERS, TOP_EDGES, fit_of, sets
 from multic import Cascades, Fit
 from multic.results.pages import colour
@@ -53,7 +53,7 @@ def main() -> None:
     for data in found:
         count, true = LAYERS[data.name], data.column("true-layers")
         fit = fit_of(data.cascades, count)
-        guesses = [rival(data.cascades, count) for rival in (rivals.nmf, rivals.lsa_kmeans)]
+        guesses = [rival(data.cascades, count) for rival in (baselines.nmf, baselines.lsa_kmeans)]
         *plain, ours = (adjusted_mutual_info_score(true, each) for each in (*guesses, fit.labels))
         scores.append((max(plain), ours))
         if data is found[0]:

@@ -18,7 +18,7 @@ import pandas as pd
 import torch
 from sklearn.metrics import adjusted_mutual_info_score
 
-from benchmarks import rivals
+from benchmarks import baselines
 from benchmarks.accuracy import row
 from multic import Cascades, Fit, assess, infer, read_cascades
 from multic.formats.truth import read_known_layers
@@ -97,7 +97,7 @@ def layers(root: Path) -> None:
     heading("AMI with the known labels", "Data", *columns)
     for data in sets(root, [f"real/{name}" for name in LAYERS]):
         count, true = LAYERS[data.name], data.column("true-layers")
-        guesses = [rival(data.cascades, count) for rival in (rivals.nmf, rivals.lsa_kmeans)]
+        guesses = [rival(data.cascades, count) for rival in (baselines.nmf, baselines.lsa_kmeans)]
         chosen = fit_of(data.cascades, "auto")
         guesses += [fit_of(data.cascades, count).labels, chosen.labels]
         *given, auto = (f"{adjusted_mutual_info_score(true, guess):.3f}" for guess in guesses)
@@ -116,7 +116,7 @@ def known(root: Path) -> None:
             fit = Mixture(known=given, blend=False).fit(data.cascades)
             guesses = [
                 pd.Series(true[told]).mode()[0],
-                rivals.naive_bayes(data.cascades, true, told),
+                baselines.naive_bayes(data.cascades, true, told),
                 np.array(fit.layer_names)[fit.labels],
             ]
             scores = (f"{(guess == true)[~told].mean():.3f}" for guess in guesses)
@@ -129,8 +129,8 @@ def edges(root: Path) -> None:
     for data in sets(root, list(NETINF)):
         true, candidates = data.true_keys, Mixture().single_layer(data.cascades).candidates
         rankings = [
-            rivals.counted_parents(data.cascades, first=False),
-            rivals.counted_parents(data.cascades, first=True),
+            baselines.counted_parents(data.cascades, first=False),
+            baselines.counted_parents(data.cascades, first=True),
             candidates.keys[np.argsort(-candidates.rates[:, 0], kind="stable")],
         ]
         top = min(len(true), TOP_EDGES)
@@ -149,7 +149,7 @@ def next_adopters(root: Path) -> None:
         seconds = time.process_time() - started
 
         prefixes, adopters, goes_on = questions(test.as_listed())
-        ranks = [rivals.popularity_ranks(train, prefixes, adopters)]
+        ranks = [baselines.popularity_ranks(train, prefixes, adopters)]
         for hazards_only in (True, False):
             rows = fit.model.next_adopters(prefixes, hazards_only=hazards_only, device="cpu")
             hits = rows[rows["node"] == test.node_names[adopters][rows["cascade"]]]
@@ -194,7 +194,7 @@ def rough(root: Path) -> None:
         accuracies = ["", ""]
         if true is not None:
             codes, shape = pd.factorize(true)[0], (2, max(fit.network.n_layers, 2))
-            guesses = rivals.lsa_kmeans(data.cascades, 2), fit.labels
+            guesses = baselines.lsa_kmeans(data.cascades, 2), fit.labels
             accuracies = [f"{match_labels(codes, guess, shape)[0]:.3f}" for guess in guesses]
         right, found = np.isin(fit.network.keys, keys).sum(), fit.network.n_edges
         scores = (

@@ -14,9 +14,9 @@ from multic.cascades import Cascades
 from multic.errors import InputError
 from multic.fit import Fit
 from multic.inference import check_cascades, make_estimator
+from multic.inference.compute.threads import on_idle_cores
 from multic.inference.mixture import Mixture
-from multic.inference.mixture.truncation import is_truncated
-from multic.inference.threads import on_idle_cores
+from multic.inference.mixture.em.truncation import is_truncated
 
 __all__ = ["Assessment", "assess"]
 

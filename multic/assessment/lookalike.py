@@ -10,7 +10,7 @@ from multic.cascades import Cascades
 from multic.errors import InputError
 from multic.inference import Model
 from multic.inference.kernels import DELAYS
-from multic.inference.mixture.truncation import MAX_MISSING
+from multic.inference.mixture.em.truncation import MAX_MISSING
 from multic.simulation.flaws import rounded
 from multic.simulation.spreading import TABLE, Process, cumulative, spread
 

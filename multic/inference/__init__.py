@@ -12,18 +12,18 @@ from multic.cascades import Cascades, require_cascades
 from multic.errors import InputError
 from multic.fit import Fit
 from multic.inference.adapter import Adapter, adapt
+from multic.inference.compute.tensors import pick_device
+from multic.inference.compute.threads import on_idle_cores
 from multic.inference.estimator import Estimator
 from multic.inference.kernels import LEARNT, SHAPES
 from multic.inference.mixture import Mixture
 from multic.inference.mixture.model import Model
 from multic.inference.paper import Paper
-from multic.inference.rivals.baselines import Fasten, MixCascades, MMRate, NetRate
 from multic.inference.rivals.connie import connie
 from multic.inference.rivals.kernelcascade import kernelcascade
 from multic.inference.rivals.netinf import netinf
+from multic.inference.rivals.netrate import Fasten, MixCascades, MMRate, NetRate
 from multic.inference.rivals.npdc import npdc
-from multic.inference.tensors import pick_device
-from multic.inference.threads import on_idle_cores
 from multic.known import KnownLayers, by_period
 from multic.settings import MAX_LAYERS, MAX_SEED, Optimiser
 from multic.user_code import load_function, names_code, parse_reference

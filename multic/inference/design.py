@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from multic.cascades import Cascades
+from multic.inference.compute.tensors import to_tensor
 from multic.inference.kernels import DELAYS, TIE, Kernel, delay_bins
 from multic.inference.statistics import edge_pairs, positions, remaining_times
-from multic.inference.tensors import to_tensor
 from multic.network import Network
 
 TINY = 1e-300

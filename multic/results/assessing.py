@@ -11,7 +11,7 @@ from multic.assessment.checks import Rehearsal
 from multic.formats import Log
 from multic.results.folder import filling
 from multic.results.pages import colour, embed, new_axes, write_page
-from multic.results.report import size_figure
+from multic.results.pages.fit import size_figure
 from multic.results.summary import describe_log, write_summary
 
 

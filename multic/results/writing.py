@@ -46,7 +46,7 @@ def write_results(
         out: a folder, which is made if need be. An earlier fit's files in it are replaced.
         settings: the arguments of the fit, to record in summary.json.
     """
-    from multic.results.report import write_report
+    from multic.results.pages.fit import write_report
 
     cascades, names = log.cascades, log.cascades.node_names
     summary: dict[str, Any] = describe_log(log, "infer") | {"settings": dict(settings or {})}

@@ -9,20 +9,21 @@ import numpy as np
 
 from multic.cascades import Cascades
 from multic.fit import Aggregate, Fit
+from multic.inference.compute.memory import release_memory
+from multic.inference.compute.tensors import to_numpy
 from multic.inference.estimator import Estimator, heaviest
 from multic.inference.kernels import LEARNT, SHAPES
-from multic.inference.memory import release_memory
-from multic.inference.mixture import fitting, readout
+from multic.inference.mixture import readout
+from multic.inference.mixture.em import fitting
+from multic.inference.mixture.em.given import WordUses, known_shares
+from multic.inference.mixture.em.observed import Frame, Observed
+from multic.inference.mixture.em.truncation import is_truncated
 from multic.inference.mixture.evidence import Evidence
-from multic.inference.mixture.given import WordUses, known_shares
 from multic.inference.mixture.labelled import fit_known_layers
 from multic.inference.mixture.layers import fit_layers
 from multic.inference.mixture.model.building import build_model
-from multic.inference.mixture.observed import Frame, Observed
 from multic.inference.mixture.screening import EARLIEST, LATEST, PLAUSIBLE, screen
 from multic.inference.mixture.stages import Reporter
-from multic.inference.mixture.truncation import is_truncated
-from multic.inference.tensors import to_numpy
 from multic.known import KnownLayers
 from multic.network import Network
 

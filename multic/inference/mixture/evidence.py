@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from torch import Tensor
 
+from multic.inference.compute.tensors import to_numpy
 from multic.inference.design import take
-from multic.inference.mixture import posterior
-from multic.inference.mixture.fitting import State
-from multic.inference.mixture.observed import Observed
-from multic.inference.tensors import to_numpy
+from multic.inference.mixture.em import posterior
+from multic.inference.mixture.em.fitting import State
+from multic.inference.mixture.em.observed import Observed
 
 # Keeps the odds of an activation with one possible parent finite.
 MAX_SHARE = 1 - 1e-6

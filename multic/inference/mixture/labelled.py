@@ -13,12 +13,13 @@ import torch
 from scipy.optimize import linear_sum_assignment
 from torch import Tensor
 
-from multic.inference.mixture import fitting, starts
-from multic.inference.mixture.fitting import State
-from multic.inference.mixture.given import known_shares
+from multic.inference.compute.tensors import to_numpy
+from multic.inference.mixture import starts
+from multic.inference.mixture.em import fitting
+from multic.inference.mixture.em.fitting import State
+from multic.inference.mixture.em.given import known_shares
 from multic.inference.mixture.layers import MAX_ROUNDS, race
 from multic.inference.mixture.stages import Reporter
-from multic.inference.tensors import to_numpy
 from multic.known import KnownLayers
 
 # What an unlabelled cascade counts for in the cautious fit.

@@ -11,11 +11,12 @@ import numpy as np
 import torch
 from scipy.optimize import linear_sum_assignment
 
-from multic.inference.mixture import fitting, starts
-from multic.inference.mixture.expectation import scores
-from multic.inference.mixture.fitting import State
+from multic.inference.compute.tensors import to_numpy
+from multic.inference.mixture import starts
+from multic.inference.mixture.em import fitting
+from multic.inference.mixture.em.expectation import scores
+from multic.inference.mixture.em.fitting import State
 from multic.inference.mixture.stages import Reporter
-from multic.inference.tensors import to_numpy
 
 MAX_ROUNDS = 12
 # A start is close with this share of the leader's gain over one layer, and hopeless if it begins

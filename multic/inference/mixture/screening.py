@@ -14,9 +14,9 @@ from numba import njit
 from scipy.sparse import csr_array
 
 from multic.cascades import Cascades
+from multic.inference.compute.tensors import to_numpy, to_tensor
 from multic.inference.design import gather, take
 from multic.inference.statistics import positions
-from multic.inference.tensors import to_numpy, to_tensor
 from multic.network import Network
 
 # An activation's candidate parents: this many from its cascade's start, and the latest before it.

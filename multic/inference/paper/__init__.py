@@ -9,6 +9,7 @@ import torch
 
 from multic.cascades import Cascades
 from multic.fit import Aggregate, Fit
+from multic.inference.compute.tensors import to_numpy, to_tensor
 from multic.inference.estimator import Estimator, heaviest
 from multic.inference.kernels import time_unit
 from multic.inference.paper.descent import descend
@@ -18,7 +19,6 @@ from multic.inference.paper.objectives import (
     stick_breaking,
 )
 from multic.inference.statistics import candidate_edges, edge_pairs
-from multic.inference.tensors import to_numpy, to_tensor
 from multic.network import Network
 
 # Larger cascades have their candidate parents bounded, so as not to cost their square.

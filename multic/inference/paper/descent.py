@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.optim.adam import adam
 
-from multic.inference.iteration import iterate
+from multic.inference.compute.iteration import iterate
 
 Objective = Callable[..., tuple[Tensor, list[Tensor]]]
 

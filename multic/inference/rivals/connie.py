@@ -15,10 +15,10 @@ from torch import Tensor
 
 from multic.cascades import Cascades
 from multic.inference.adapter import Found
+from multic.inference.compute.tensors import to_numpy, to_tensor
 from multic.inference.design import TINY, gather, take
 from multic.inference.rivals.evidence import Evidence, check_option
 from multic.inference.rivals.fitting import CHOSEN, settle
-from multic.inference.tensors import to_numpy, to_tensor
 
 # In typical first delays. A long one lets who adopts count for more than when.
 DELAY_SCALE = 10

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from torch import Tensor
 
-from multic.inference.iteration import Findings, iterate
+from multic.inference.compute.iteration import Findings, iterate
 
 MIN_ITERATIONS, MAX_ITERATIONS = 10, 200
 # Stop when an iteration gains less than this for each event.

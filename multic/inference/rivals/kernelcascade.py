@@ -19,11 +19,11 @@ from torch import Tensor
 
 from multic.cascades import Cascades
 from multic.inference.adapter import Found
+from multic.inference.compute.tensors import to_csr, to_numpy, to_tensor
 from multic.inference.design import MAX_PAIRS, TINY
 from multic.inference.rivals.evidence import Evidence, check_option
 from multic.inference.rivals.fitting import CHOSEN, settle
 from multic.inference.statistics import remaining_times
-from multic.inference.tensors import to_csr, to_numpy, to_tensor
 
 # For an activation whose parents were all dropped, and a kernel that an edge was hardly at risk in.
 MIN_HAZARD, MIN_EXPOSURE = 1e-100, 1e-3

@@ -12,13 +12,13 @@ import numpy as np
 
 from multic.cascades import Cascades, require_cascades
 from multic.errors import InputError
-from multic.inference.mixture.expectation import scores
+from multic.inference.compute.tensors import pick_device, to_numpy
+from multic.inference.mixture.em.expectation import scores
 from multic.inference.mixture.model import storage
 from multic.inference.mixture.model.hazards import Hazards, explain
 from multic.inference.mixture.model.history import History
 from multic.inference.mixture.model.origins import Origins
 from multic.inference.mixture.model.ranking import rank_next
-from multic.inference.tensors import pick_device, to_numpy
 
 if TYPE_CHECKING:
     import pandas as pd

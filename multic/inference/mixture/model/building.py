@@ -9,17 +9,17 @@ import numpy as np
 import torch
 
 from multic.cascades import Cascades
-from multic.inference.mixture import posterior, updates
+from multic.inference.compute.tensors import to_numpy
+from multic.inference.mixture.em import posterior, updates
+from multic.inference.mixture.em.expectation import expect
+from multic.inference.mixture.em.fitting import State
+from multic.inference.mixture.em.parameters import Parameters
 from multic.inference.mixture.evidence import Evidence
-from multic.inference.mixture.expectation import expect
-from multic.inference.mixture.fitting import State
 from multic.inference.mixture.model import Model
 from multic.inference.mixture.model.hazards import STEPS, Hazards
 from multic.inference.mixture.model.history import History, latest, starts_of
 from multic.inference.mixture.model.origins import Origins
 from multic.inference.mixture.model.ranking import fit_blend
-from multic.inference.mixture.parameters import Parameters
-from multic.inference.tensors import to_numpy
 from multic.network import Network
 
 # The blend is fitted on this share of the cascades, cut at up to so many places and so long.

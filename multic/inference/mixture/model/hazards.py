@@ -8,12 +8,12 @@ import numpy as np
 import torch
 
 from multic.cascades import Cascades
+from multic.inference.compute.tensors import to_numpy
 from multic.inference.design import take
-from multic.inference.mixture import frailty
-from multic.inference.mixture.expectation import Rates, Responsibilities, expect
-from multic.inference.mixture.observed import Frame, Observed
-from multic.inference.mixture.parameters import Dynamics
-from multic.inference.tensors import to_numpy
+from multic.inference.mixture.em import frailty
+from multic.inference.mixture.em.expectation import Rates, Responsibilities, expect
+from multic.inference.mixture.em.observed import Frame, Observed
+from multic.inference.mixture.em.parameters import Dynamics
 from multic.network import Network
 
 STEPS = 4

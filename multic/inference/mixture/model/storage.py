@@ -15,13 +15,13 @@ import numpy as np
 import torch
 
 from multic.errors import InputError
+from multic.inference.compute.tensors import to_numpy
 from multic.inference.kernels import CURVE_STARTS, LEARNT, PLACE_STARTS, SHAPES, Kernel
+from multic.inference.mixture.em.observed import Frame
+from multic.inference.mixture.em.parameters import Dynamics
 from multic.inference.mixture.model.hazards import Hazards
 from multic.inference.mixture.model.history import History
 from multic.inference.mixture.model.origins import Origins
-from multic.inference.mixture.observed import Frame
-from multic.inference.mixture.parameters import Dynamics
-from multic.inference.tensors import to_numpy
 from multic.network import Network
 
 FORMAT, VERSION = "multic-model", 2

@@ -15,13 +15,13 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 from scipy.special import softmax
 
+from multic.inference.compute.tensors import to_numpy
 from multic.inference.design import gather, take
-from multic.inference.mixture import frailty
+from multic.inference.mixture.em import frailty
+from multic.inference.mixture.em.fitting import State
+from multic.inference.mixture.em.posterior import mean_rates
 from multic.inference.mixture.evidence import Evidence, worth_naming
-from multic.inference.mixture.fitting import State
-from multic.inference.mixture.posterior import mean_rates
 from multic.inference.mixture.starts.colouring import colour, without_diagonal
-from multic.inference.tensors import to_numpy
 
 # Firing together once outweighs this many times of failing to.
 # Edges that layers share pull all into one colour, so the next is tried if a colour is left with

@@ -6,7 +6,7 @@ import torch
 
 from multic import InputError, devices, infer, score, simulate
 from multic.inference import METHODS
-from multic.inference.iteration import iterate
+from multic.inference.compute.iteration import iterate
 from multic.inference.paper import Paper
 from multic.inference.paper.descent import descend
 from multic.settings import Optimiser

@@ -44,12 +44,12 @@ def as_address(png: bytes) -> str:
 
 
 def write_page(template: str, path: Path, **context: object) -> None:
-    path.write_text(render_page(template, "multic.results", **context), encoding="utf-8")
+    path.write_text(render_page(template, "multic.results.pages", **context), encoding="utf-8")
 
 
 def render_page(template: str, package: str, **context: object) -> str:
     """Render a template of ``package``, which may extend ours. All of ``context`` is escaped."""
-    loaders = [jinja2.PackageLoader(name) for name in (package, "multic.results")]
+    loaders = [jinja2.PackageLoader(name) for name in (package, "multic.results.pages")]
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader(loaders),
         autoescape=True,

@@ -15,8 +15,8 @@ import torch
 from scipy.special import digamma, gammaln
 from torch import Tensor
 
+from multic.inference.compute.tensors import to_numpy
 from multic.inference.design import gather, take
-from multic.inference.tensors import to_numpy
 
 LIMITS = (0.05, 1000.0)
 # n is rounded on a grid of √n, which turns the costly digamma and lgamma into look-ups. Any q gives

@@ -11,7 +11,7 @@ from torch import Tensor
 from multic.cascades import Cascades
 from multic.inference.design import Design, gather, take
 from multic.inference.kernels import time_resolution, time_unit
-from multic.inference.mixture.truncation import is_truncated, seen_for_spreading, with_lone_roots
+from multic.inference.mixture.em.truncation import is_truncated, seen_for_spreading, with_lone_roots
 from multic.inference.statistics import positions
 from multic.network import Network
 

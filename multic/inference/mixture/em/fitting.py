@@ -11,18 +11,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from multic.inference.compute.memory import release_memory
+from multic.inference.compute.tensors import to_numpy
 from multic.inference.design import take
 from multic.inference.kernels import Kernel
-from multic.inference.memory import release_memory
-from multic.inference.mixture import updates
-from multic.inference.mixture.expectation import Rates, Responsibilities, expect, scores
-from multic.inference.mixture.given import WordUses, hold
-from multic.inference.mixture.observed import Observed
-from multic.inference.mixture.parameters import Audiences, Dynamics, EdgePrior, Parameters
-from multic.inference.mixture.posterior import leave_one_out
-from multic.inference.mixture.sufficient import Statistics
-from multic.inference.mixture.truncation import Roots
-from multic.inference.tensors import to_numpy
+from multic.inference.mixture.em import updates
+from multic.inference.mixture.em.expectation import Rates, Responsibilities, expect, scores
+from multic.inference.mixture.em.given import WordUses, hold
+from multic.inference.mixture.em.observed import Observed
+from multic.inference.mixture.em.parameters import Audiences, Dynamics, EdgePrior, Parameters
+from multic.inference.mixture.em.posterior import leave_one_out
+from multic.inference.mixture.em.sufficient import Statistics
+from multic.inference.mixture.em.truncation import Roots
 
 Arrays = dict[str, np.ndarray]
 

@@ -12,13 +12,13 @@ from functools import partial
 import numpy as np
 import torch
 
+from multic.inference.compute.search import improve_jointly
+from multic.inference.compute.tensors import to_numpy
 from multic.inference.design import gather
-from multic.inference.mixture import frailty
-from multic.inference.mixture.parameters import Parameters
-from multic.inference.mixture.sufficient import Statistics
-from multic.inference.mixture.truncation import EVENNESS_LIMITS, MAX_MISSING, Roots
-from multic.inference.search import improve_jointly
-from multic.inference.tensors import to_numpy
+from multic.inference.mixture.em import frailty
+from multic.inference.mixture.em.parameters import Parameters
+from multic.inference.mixture.em.sufficient import Statistics
+from multic.inference.mixture.em.truncation import EVENNESS_LIMITS, MAX_MISSING, Roots
 
 
 def update_frailty_and_roots(

@@ -13,8 +13,8 @@ from multic import InputError, Model, infer, read_cascades, score, simulate, wri
 from multic.cli import app
 from multic.experiment import run_experiment
 from multic.formats.truth import read_known_layers
-from multic.inference.mixture.parameters import EdgePrior
-from multic.inference.mixture.posterior import elsewhere
+from multic.inference.mixture.em.parameters import EdgePrior
+from multic.inference.mixture.em.posterior import elsewhere
 from multic.known import by_period
 from multic.metrics import match_labels
 from multic.sources.axes import Recipe

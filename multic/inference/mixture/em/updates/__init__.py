@@ -6,14 +6,14 @@ from dataclasses import replace
 
 from torch import Tensor
 
+from multic.inference.compute.search import improve
 from multic.inference.design import gather, take
-from multic.inference.mixture import frailty
-from multic.inference.mixture.parameters import Parameters
-from multic.inference.mixture.sufficient import Statistics
-from multic.inference.mixture.updates import priors
-from multic.inference.mixture.updates.delays import update_kernel
-from multic.inference.mixture.updates.ridge import update_frailty_and_roots
-from multic.inference.search import improve
+from multic.inference.mixture.em import frailty
+from multic.inference.mixture.em.parameters import Parameters
+from multic.inference.mixture.em.sufficient import Statistics
+from multic.inference.mixture.em.updates import priors
+from multic.inference.mixture.em.updates.delays import update_kernel
+from multic.inference.mixture.em.updates.ridge import update_frailty_and_roots
 
 
 def update_dynamics(

@@ -11,6 +11,8 @@ from dataclasses import replace
 import numpy as np
 import torch
 
+from multic.inference.compute.search import improve
+from multic.inference.compute.tensors import to_numpy
 from multic.inference.design import gather, take
 from multic.inference.kernels import (
     CURVE_STARTS,
@@ -21,11 +23,9 @@ from multic.inference.kernels import (
     Kernel,
     as_recorded,
 )
-from multic.inference.mixture import posterior
-from multic.inference.mixture.parameters import Parameters
-from multic.inference.mixture.sufficient import Statistics
-from multic.inference.search import improve
-from multic.inference.tensors import to_numpy
+from multic.inference.mixture.em import posterior
+from multic.inference.mixture.em.parameters import Parameters
+from multic.inference.mixture.em.sufficient import Statistics
 
 FADING_LIMITS = (1e-9, 1e6)
 LOG_DECAY_LIMITS = (1e-9, 5.0)

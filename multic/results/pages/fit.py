@@ -16,8 +16,7 @@ from multic.fit import Fit
 from multic.formats import Log
 from multic.formats.rules.log import RULES
 from multic.formats.values.times import SECONDS, YEARS
-from multic.results import drawing
-from multic.results.pages import colour, embed, new_axes, number, write_page
+from multic.results.pages import colour, drawing, embed, new_axes, number, write_page
 from multic.results.summary import CONFIDENT
 
 SPREADERS = MEMBERS = CHANGES = 10

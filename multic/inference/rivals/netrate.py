@@ -21,12 +21,12 @@ from torch import Tensor
 
 from multic.cascades import Cascades
 from multic.fit import Aggregate, Fit
+from multic.inference.compute.tensors import to_numpy
 from multic.inference.design import TINY, Design, take
 from multic.inference.estimator import Estimator, heaviest
 from multic.inference.kernels import Kernel, time_unit
 from multic.inference.rivals.evidence import possible_edges
 from multic.inference.rivals.fitting import settle
-from multic.inference.tensors import to_numpy
 from multic.network import Network
 
 # The prior's weight, in transmissions. From about 20 the layers no longer part.

@@ -7,8 +7,9 @@ import torch
 from threadpoolctl import threadpool_info
 
 import multic
-from multic.inference import design, threads
-from multic.inference.threads import on_idle_cores
+from multic.inference import design
+from multic.inference.compute import threads
+from multic.inference.compute.threads import on_idle_cores
 
 
 class Machine:

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 
 from multic.inference.design import gather, take
-from multic.inference.mixture import posterior
-from multic.inference.mixture.expectation import spreading
-from multic.inference.mixture.parameters import Audiences, EdgePrior, Parameters
-from multic.inference.mixture.sufficient import Statistics
+from multic.inference.mixture.em import posterior
+from multic.inference.mixture.em.expectation import spreading
+from multic.inference.mixture.em.parameters import Audiences, EdgePrior, Parameters
+from multic.inference.mixture.em.sufficient import Statistics
 
 # A concentration is chosen on about this many activations at most, and τ on ten times the pairs.
 SAMPLE = 20_000

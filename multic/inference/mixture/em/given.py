@@ -9,10 +9,10 @@ from torch import Tensor
 
 from multic.cascades import Words
 from multic.inference.design import gather, take
-from multic.inference.mixture import posterior
-from multic.inference.mixture.expectation import MIN_HAZARD, Responsibilities
-from multic.inference.mixture.observed import Observed
-from multic.inference.mixture.updates.priors import best_concentration
+from multic.inference.mixture.em import posterior
+from multic.inference.mixture.em.expectation import MIN_HAZARD, Responsibilities
+from multic.inference.mixture.em.observed import Observed
+from multic.inference.mixture.em.updates.priors import best_concentration
 
 # A cascade's words are far from independent, so they count as no more than this many.
 EFFECTIVE_WORDS = 10

@@ -9,10 +9,10 @@ import torch
 from torch import Tensor
 
 from multic.inference.design import gather, take
-from multic.inference.mixture import frailty
-from multic.inference.mixture.expectation import Responsibilities, spreading
-from multic.inference.mixture.observed import Observed
-from multic.inference.mixture.parameters import Dynamics, Parameters
+from multic.inference.mixture.em import frailty
+from multic.inference.mixture.em.expectation import Responsibilities, spreading
+from multic.inference.mixture.em.observed import Observed
+from multic.inference.mixture.em.parameters import Dynamics, Parameters
 
 # The activations from which a node counts as busy.
 BUSY = 50

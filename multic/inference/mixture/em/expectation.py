@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from torch import Tensor
 
 from multic.inference.design import add_at, take
-from multic.inference.mixture import frailty
-from multic.inference.mixture.observed import Observed
-from multic.inference.mixture.parameters import Dynamics
+from multic.inference.mixture.em import frailty
+from multic.inference.mixture.em.observed import Observed
+from multic.inference.mixture.em.parameters import Dynamics
 
 # Keeps a hazard's logarithm and reciprocal finite in float32.
 MIN_HAZARD = 1e-30

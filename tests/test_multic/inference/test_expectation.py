@@ -24,15 +24,16 @@ from multic.inference.kernels import (
     as_recorded,
     time_resolution,
 )
-from multic.inference.mixture import fitting, posterior, screening, updates
-from multic.inference.mixture.expectation import Rates, expect
-from multic.inference.mixture.frailty import Offspring
+from multic.inference.mixture import screening
+from multic.inference.mixture.em import fitting, posterior, updates
+from multic.inference.mixture.em.expectation import Rates, expect
+from multic.inference.mixture.em.frailty import Offspring
+from multic.inference.mixture.em.observed import Frame, Observed
+from multic.inference.mixture.em.parameters import Dynamics
+from multic.inference.mixture.em.truncation import Roots
+from multic.inference.mixture.em.updates.ridge import LoneRoots, likelihood
 from multic.inference.mixture.model.hazards import Hazards, explain
-from multic.inference.mixture.observed import Frame, Observed
-from multic.inference.mixture.parameters import Dynamics
 from multic.inference.mixture.starts.colouring import colour
-from multic.inference.mixture.truncation import Roots
-from multic.inference.mixture.updates.ridge import LoneRoots, likelihood
 from multic.simulation import simulate
 from multic.simulation.flaws import rounded
 from tests.test_multic.literal import cascades_of, network_of, rows_of, small_cascades

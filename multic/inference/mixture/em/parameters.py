@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from multic.inference.kernels import Kernel
-from multic.inference.mixture.truncation import Roots
+from multic.inference.mixture.em.truncation import Roots
 
 
 @dataclass(frozen=True, eq=False)

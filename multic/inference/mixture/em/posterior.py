@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from multic.inference.design import add_at, gather, take
-from multic.inference.mixture.expectation import Rates
-from multic.inference.mixture.observed import Observed
-from multic.inference.mixture.parameters import EdgePrior, Parameters
-from multic.inference.mixture.sufficient import Statistics
+from multic.inference.mixture.em.expectation import Rates
+from multic.inference.mixture.em.observed import Observed
+from multic.inference.mixture.em.parameters import EdgePrior, Parameters
+from multic.inference.mixture.em.sufficient import Statistics
 
 # The rates of pairs take a dozen temporaries, which blocks keep small.
 BLOCK_PAIRS = 200_000
