@@ -18,7 +18,7 @@ import numpy as np
 import torch
 from sklearn.metrics import adjusted_mutual_info_score
 
-from benchmarks.accuracy import row
+from benchmarks.measuring import row
 from benchmarks.real import LAYERS, TOP_EDGES, Data, fit_of, heading, sets
 from multic import Dataset, score, simulate
 from multic.inference.mixture import starts

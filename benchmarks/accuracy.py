@@ -5,6 +5,7 @@ python -m benchmarks.accuracy
 
 from __future__ import annotations
 
+from benchmarks.measuring import row
 from multic import Dataset, Fit, infer, score, simulate
 from multic.metrics import match_labels
 
@@ -27,10 +28,6 @@ def calibration(data: Dataset, fit: Fit, low: float, high: float) -> str:
     near = (given > low) & (given < high)
     right = (matched[data.layers] == fit.labels)[near].mean()
     return f"{right:.2f} of {near.sum()}, given {given[near].mean():.2f}"
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Timing and memory, for the benchmarks of the science."""
+"""What the benchmarks share: timing, memory, and the rows of a Markdown table."""
 
 from __future__ import annotations
 
@@ -10,6 +10,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 MULTIC = "-c", "from sweeps.main import main; main()"
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def best_time(work: Callable[[], object], repeats: int) -> float:

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.accuracy import row
+from benchmarks.measuring import row
 from benchmarks.real import NETINF, TOP_EDGES, Data, heading, sets
 from multic import Fit, Network, infer, score, simulate
 from multic.formats.truth import read_true_edges

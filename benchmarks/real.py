@@ -19,7 +19,7 @@ import torch
 from sklearn.metrics import adjusted_mutual_info_score
 
 from benchmarks import baselines
-from benchmarks.accuracy import row
+from benchmarks.measuring import row
 from multic import Cascades, Fit, assess, infer, read_cascades
 from multic.formats.truth import read_known_layers
 from multic.inference.mixture import Mixture

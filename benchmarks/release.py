@@ -13,8 +13,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from benchmarks.accuracy import row
-from benchmarks.measuring import MULTIC, in_process
+from benchmarks.measuring import MULTIC, in_process, row
 
 HERE = Path(__file__).parents[1]
 NODES = {"infer": 5000, "assess": 1000}

@@ -23,8 +23,8 @@ def require_posix() -> None:
     if sys.platform == "win32":
         raise ClusterError(
             "Sweeps and clusters do not run on Windows itself: install multic in WSL "
-            "(`wsl --install`) and run them there. simulate, infer, assess, label and score "
-            "work here."
+            "(`wsl --install`) and run them there. The commands for a single log, such as infer "
+            "and assess, work here."
         )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -16,6 +17,8 @@ from multic.network import Network, require_network
 PAPER_EDGE_BUDGET = 1.1
 # Labels are matched in a square table, so an id in place of a label would exhaust the memory.
 MAX_LABEL = 10_000
+# In the place of a true layer that is not known.
+UNKNOWN = -1
 
 
 def score(fit: Fit, network: Network, layers: np.ndarray | None = None) -> dict[str, float]:
@@ -59,6 +62,30 @@ def score(fit: Fit, network: Network, layers: np.ndarray | None = None) -> dict[
         found = inferred > 0
         metrics["rate_ratio"] = float(np.median(inferred[found] / network.rates[on_layer][found]))
     return metrics
+
+
+def score_partly(
+    fit: Fit, network: Network | None, layers: np.ndarray | None, *, layered: bool
+) -> dict[str, float]:
+    """The metrics that a truth with gaps allows.
+
+    ``layers`` may hold UNKNOWN. ``layered`` is whether ``network`` gives each edge's layer.
+    """
+    found: dict[str, float] = {}
+    labelled = fit
+    if layers is not None:
+        known = layers[fit.used] != UNKNOWN
+        labelled = replace(fit, used=fit.used[known], memberships=fit.memberships[known])
+    if network is not None:
+        found = score(labelled, network, layers if layered else None)
+    if not layered and fit.network.n_layers > 1:
+        for name in ("layer_pr_auc", "alpha_correlation", "rate_ratio"):
+            found.pop(name, None)
+    if layers is not None and len(labelled.used) and "pi_accuracy" not in found:
+        true = layers[labelled.used]
+        shape = int(true.max()) + 1, max(int(true.max()) + 1, fit.network.n_layers)
+        found["pi_accuracy"] = match_labels(true, labelled.labels, shape)[0]
+    return found | {"n_cascades_used": len(fit.used)}
 
 
 def _checked_layers(given: object, fit: Fit) -> np.ndarray:

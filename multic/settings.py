@@ -6,14 +6,13 @@ default may ever change: a stored grid point is known by the axes that differ fr
 
 from __future__ import annotations
 
-import difflib
 import math
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
-from multic.errors import InputError
+from multic.errors import InputError, did_you_mean
 
 # Part of every grid point's identity: raising it drops all stored results from their tables. To
 # mark a change in what a method computes, raise that method's entry in METHOD_VERSIONS instead.
@@ -85,8 +84,7 @@ class Axes(BaseModel):
         """Validate ``values`` (numbers may come as text), or raise ``InputError``."""
         for name in values:
             if name not in cls.model_fields:
-                close = difflib.get_close_matches(str(name), cls.model_fields, n=1)
-                hint = f"Did you mean '{close[0]}'? " if close else ""
+                hint = did_you_mean(name, cls.model_fields)
                 raise InputError(
                     f"Unknown axis {name!r}. {hint}The axes are: {', '.join(cls.model_fields)}."
                 )

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Collection
-from dataclasses import MISSING, dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
 
-from multic.cascades import Cascades
 from multic.errors import InputError
+from multic.experiment import packing
+from multic.experiment.packing import Arrays
 from multic.fit import Aggregate, Fit
 from multic.inference import make_estimator
 from multic.inference.adapter import Adapter
@@ -20,7 +21,7 @@ from multic.inference.mixture import Mixture
 from multic.metrics import edge_budget, edge_metrics
 from multic.network import Network
 from multic.settings import METHOD_VERSIONS, RESULTS_VERSION, Settings
-from multic.simulation import Dataset, simulate
+from multic.simulation import simulate
 from multic.simulation.networks import actual_overlap
 from multic.sources.axes import FILE_AXES, GENERATOR, Recipe, data_axes, single_layer_axes
 from multic.sources.heldout import heldout_metrics
@@ -30,7 +31,6 @@ from multic.sources.task import Task
 if TYPE_CHECKING:
     from multic.sources.reading import Contents
 
-Arrays = dict[str, np.ndarray]
 Cache = Callable[[dict[str, Any], Callable[[], Arrays]], Arrays]
 
 
@@ -153,16 +153,16 @@ class _Trial:
         def simulated() -> Arrays:
             if contents is None:
                 axes = recipe.axes
-                return _dataset_arrays(
+                return packing.dataset_arrays(
                     simulate(**{axis: axes[axis] for axis in data_axes(recipe.source)})
                 )
             assert not isinstance(contents, UserLog)
-            return _dataset_arrays(contents.simulate(recipe))
+            return packing.dataset_arrays(contents.simulate(recipe))
 
         if isinstance(contents, UserLog):
             task = contents.task(recipe)
         else:
-            data = _dataset(self._stage("data", data_axes(recipe.source), simulated))
+            data = packing.dataset_of(self._stage("data", data_axes(recipe.source), simulated))
             if (overlap := actual_overlap(data.network)) is not None:
                 self.metrics["actual_overlap"] = overlap
             task = Task.of(data)
@@ -174,9 +174,9 @@ class _Trial:
             return estimator.single_layer(task.cascades)
 
         def compute() -> Arrays:
-            return _aggregate_arrays(estimator.single_layer(task.cascades))
+            return packing.aggregate_arrays(estimator.single_layer(task.cascades))
 
-        return _aggregate(
+        return packing.aggregate_of(
             self._stage("single", single_layer_axes(self.recipe.source), compute, estimator)
         )
 
@@ -190,14 +190,23 @@ class _Trial:
         # It learns from every cascade, so one fit serves all size thresholds.
         def compute() -> Arrays:
             fit, found = self._fit(replace(estimator, size_threshold=0), task, aggregate)
-            return _fit_arrays(fit) | {f"metric_{name}": np.array(v) for name, v in found.items()}
+            return packing.fit_arrays(fit) | {
+                f"metric_{name}": np.array(v) for name, v in found.items()
+            }
 
         axes = self.recipe.axes.keys() - {"size_threshold"}
         arrays = self._stage("multi", axes, compute, estimator)
-        self.metrics |= {name: float(value) for name, value in _within(arrays, "metric_").items()}
+        self.metrics |= {
+            name: float(value) for name, value in packing.within(arrays, "metric_").items()
+        }
         memberships = arrays["memberships"][used]
         return Fit(
-            aggregate, _network(arrays), arrays["scores"], used, memberships, arrays["curve"]
+            aggregate,
+            packing.network_of(arrays),
+            arrays["scores"],
+            used,
+            memberships,
+            arrays["curve"],
         )
 
     def _fit(
@@ -238,40 +247,3 @@ class _Trial:
         arrays = self.cache(key, timed) if self.cache else timed()
         self.metrics[f"{name}_runtime_s"] = float(arrays["runtime"])
         return arrays
-
-
-def _flat(value: Cascades | Network) -> Arrays:
-    """As arrays that need no pickling."""
-    arrays = {name: np.asarray(part) for name, part in vars(value).items() if part is not None}
-    return {name: a.astype(str) if a.dtype == object else a for name, a in arrays.items()}
-
-
-def _within(arrays: Arrays, prefix: str) -> Arrays:
-    return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
-
-
-def _network(arrays: Arrays) -> Network:
-    return Network(int(arrays["n_nodes"]), arrays["sources"], arrays["targets"], arrays["rates"])
-
-
-def _dataset_arrays(data: Dataset) -> Arrays:
-    return _flat(data.cascades) | _flat(data.network) | {"layers": data.layers}
-
-
-def _dataset(arrays: Arrays) -> Dataset:
-    cascades = Cascades(*(arrays[f.name] for f in fields(Cascades) if f.default is MISSING))  # type: ignore[arg-type]
-    return Dataset(cascades, _network(arrays), arrays["layers"])
-
-
-def _aggregate_arrays(aggregate: Aggregate) -> Arrays:
-    state = {f"state_{name}": array for name, array in aggregate.state.items()}
-    return _flat(aggregate.candidates) | {"kept": aggregate.kept, "curve": aggregate.curve} | state
-
-
-def _aggregate(arrays: Arrays) -> Aggregate:
-    return Aggregate(_network(arrays), arrays["kept"], arrays["curve"], _within(arrays, "state_"))
-
-
-def _fit_arrays(fit: Fit) -> Arrays:
-    kept = {"scores": fit.scores, "memberships": fit.memberships, "curve": fit.curve}
-    return _flat(fit.network) | kept

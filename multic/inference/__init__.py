@@ -9,10 +9,10 @@ from numbers import Integral
 from typing import Any, Literal
 
 from multic.cascades import Cascades, require_cascades
+from multic.devices import pick_device
 from multic.errors import InputError
 from multic.fit import Fit
 from multic.inference.adapter import Adapter, adapt
-from multic.inference.compute.tensors import pick_device
 from multic.inference.compute.threads import on_idle_cores
 from multic.inference.estimator import Estimator
 from multic.inference.kernels import LEARNT, SHAPES

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from multic.cascades import Cascades
+from multic.inference.compute.indexing import add_at, sum_by, take
 from multic.inference.compute.tensors import to_tensor
 from multic.inference.kernels import DELAYS, TIE, Kernel, delay_bins
 from multic.inference.statistics import edge_pairs, positions, remaining_times
@@ -15,58 +16,6 @@ from multic.network import Network
 TINY = 1e-300
 # A fit holds about 100 bytes for each pair.
 MAX_PAIRS = 60_000_000
-# Fewer elements than this are not worth sharing among threads.
-MIN_SHARED = 100_000
-# A long sum into few groups goes in parts: of at least this length, and of so many for each group.
-SHORTEST_PART, PER_GROUP = 2048, 8
-
-
-def take(values: Tensor, index: Tensor) -> Tensor:
-    """``values[..., index]``, by torch's quickest route."""
-    if len(index) >= MIN_SHARED and index.dtype == torch.int64 and torch.get_num_threads() > 1:
-        return _take_in_parts(values, index, torch.get_num_threads())
-    if values.dim() == 1:
-        return values.index_select(0, index)
-    taken = values.new_empty(len(values), len(index))
-    for row, out in zip(values, taken, strict=True):
-        torch.index_select(row, 0, index, out=out)
-    return taken
-
-
-def _take_in_parts(values: Tensor, index: Tensor, parts: int) -> Tensor:
-    """Torch shares rows among its threads, but never one row; so make a row of each part."""
-    rows, even = values.shape[:-1], len(index) - len(index) % parts
-    taken = values.new_empty(*rows, len(index))
-    torch.gather(
-        values[..., None, :].expand(*rows, parts, -1),
-        -1,
-        index[:even].reshape(parts, -1).expand(*rows, -1, -1),
-        out=taken[..., :even].unflatten(-1, (parts, -1)),
-    )
-    taken[..., even:] = values[..., index[even:]]
-    return taken
-
-
-def add_at(totals: Tensor, index: Tensor, values: Tensor) -> Tensor:
-    """Add each of ``values`` to ``totals[..., index]``, in place."""
-    return totals.scatter_add_(-1, index.expand_as(values), values)
-
-
-def gather(values: Tensor, index: Tensor, size: int) -> Tensor:
-    """The sum of ``values`` for each of ``size`` groups, along the last axis."""
-    rows, length = values.shape[:-1], max(SHORTEST_PART, PER_GROUP * size)
-    parts = values.shape[-1] // length
-    if parts < 2:
-        return add_at(values.new_zeros(*rows, size), index, values)
-    # The parts are shared among the threads, and keep a float32 sum from losing its small terms.
-    # Their number does not depend on the threads, so neither does the result.
-    even, shape = parts * length, (parts, length)
-    sums = add_at(
-        values.new_zeros(*rows, parts, size),
-        index[..., :even].unflatten(-1, shape),
-        values[..., :even].unflatten(-1, shape),
-    )
-    return add_at(sums.sum(dim=-2), index[..., even:], values[..., even:])
 
 
 class Design:
@@ -136,7 +85,7 @@ class Design:
 
     def out_rates(self, rates: Tensor) -> Tensor:
         """The sum of each activation's out-edge rates, ``[A]``."""
-        return take(gather(rates, self.sources, self.n_nodes), self.nodes)
+        return take(sum_by(rates, self.sources, self.n_nodes), self.nodes)
 
     def unreached(self, rates: Tensor, pair_rates: Tensor) -> Tensor:
         """The sum of each activation's rates to the nodes that its cascade never reached."""
@@ -173,21 +122,21 @@ class Design:
         return shares.div_(take(totals, self.children)), totals
 
     def per_cascade(self, values: Tensor) -> Tensor:
-        return gather(values, self.owners, self.n_cascades)
+        return sum_by(values, self.owners, self.n_cascades)
 
     def per_node(self, values: Tensor) -> Tensor:
-        return gather(values, self.nodes, self.n_nodes)
+        return sum_by(values, self.nodes, self.n_nodes)
 
     def per_edge(self, values: Tensor) -> Tensor:
-        return gather(values, self.edges, self.n_edges)
+        return sum_by(values, self.edges, self.n_edges)
 
     def per_parent(self, values: Tensor) -> Tensor:
-        return gather(values, self.parents, self.n_events)
+        return sum_by(values, self.parents, self.n_events)
 
     def per_child(self, values: Tensor) -> Tensor:
-        return gather(values, self.children, self.n_events)
+        return sum_by(values, self.children, self.n_events)
 
     def per_delay(self, pair_values: Tensor, end_values: Tensor | None = None) -> Tensor:
         """A histogram over ``DELAYS`` of pairs at their delays and activations at the horizon."""
-        counts = gather(pair_values.double(), self.delay_bins, len(DELAYS))
+        counts = sum_by(pair_values.double(), self.delay_bins, len(DELAYS))
         return counts if end_values is None else add_at(counts, self.end_bins, end_values.double())

@@ -57,10 +57,15 @@ DELAYS.setflags(write=False)
 _POINTS, _NEAR = 16, 20
 
 
+def first_waits(cascades: Cascades) -> np.ndarray:
+    """How long each cascade that spread took to do so."""
+    times = cascades.times
+    return times[1:][(times[:-1] == 0) & (times[1:] > 0)]
+
+
 def time_unit(cascades: Cascades) -> float:
     """The median wait for a cascade's first spread, in the data's own unit."""
-    times = cascades.times
-    return float(np.median(times[1:][(times[:-1] == 0) & (times[1:] > 0)]))
+    return float(np.median(first_waits(cascades)))
 
 
 def time_resolution(cascades: Cascades) -> float:

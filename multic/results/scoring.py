@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +12,11 @@ from multic import metrics
 from multic.errors import InputError
 from multic.fit import Aggregate, Fit
 from multic.formats.column import shown
-from multic.formats.truth import TrueEdges, read_true_edges, read_true_layers
+from multic.formats.truth import read_true_edges
 from multic.formats.values.names import places
 from multic.network import Network
 from multic.results.summary import read_summary
-
-MAX_TRUE_LAYERS = 100
+from multic.truth import true_labels, true_network
 
 
 def score_folder(
@@ -50,34 +48,12 @@ def score_folder(
         )
     network, layer_names = true_network(truth, names, true_edges)
 
-    labels = None
+    layered, labels = truth.layers is not None, None
     if true_layers is not None and len(cascades):
-        known, their_layers = read_true_layers(true_layers, encoding)
-        rows = places(cascades, known)
-        if (rows < 0).all():
-            raise InputError(
-                f"{true_layers} has none of the cascades in {folder}, which have ids like "
-                f"{shown(cascades[0])}. Use the same ids in both."
-            )
-        fit = replace(fit, used=fit.used[rows >= 0], memberships=fit.memberships[rows >= 0])
-        if truth.layers is None:
-            layer_names = distinct_layers(their_layers, true_layers)
-        labels = places(their_layers, layer_names)[rows]
-        if (strange := fit.used[labels[fit.used] < 0]).size:
-            raise InputError(
-                f"{true_layers} has the layer {shown(their_layers[rows[strange[0]]])}, and "
-                f"{true_edges} does not. Name the layers alike in both."
-            )
-
-    found = metrics.score(fit, network, None if truth.layers is None else labels)
+        labels = true_labels(cascades, true_layers, layer_names if layered else None, encoding)
+    found = metrics.score_partly(fit, network, labels, layered=layered)
     if labels is not None:
-        found |= {"n_cascades_used": len(cascades), "n_cascades_scored": len(fit.used)}
-    if labels is not None and truth.layers is None:
-        shape = len(layer_names), max(len(layer_names), fit.network.n_layers)
-        found["pi_accuracy"] = metrics.match_labels(labels[fit.used], fit.labels, shape)[0]
-    if truth.layers is None and fit.network.n_layers > 1:
-        for name in ("layer_pr_auc", "alpha_correlation", "rate_ratio"):
-            found.pop(name, None)
+        found["n_cascades_scored"] = int((labels != metrics.UNKNOWN).sum())
     return found
 
 
@@ -106,35 +82,3 @@ def _read_fit(folder: Path, names: np.ndarray, n_layers: int) -> tuple[Fit, np.n
     memberships = np.column_stack([layers[f"p_{layer}"].to_numpy() for layer in range(n_layers)])
     fit = Fit(aggregate, network, scores.rates, np.arange(len(layers)), memberships, no_curve)
     return fit, layers["cascade"].to_numpy()
-
-
-def true_network(truth: TrueEdges, names: np.ndarray, path: Path) -> tuple[Network, np.ndarray]:
-    """The network and the names of its layers. Where the truth has no rates, all are 1."""
-    count = len(truth.sources)
-    layers = np.full(count, "0", dtype=object) if truth.layers is None else truth.layers
-    rates = np.ones(count) if truth.rates is None else truth.rates
-    layer_names = distinct_layers(layers, path)
-    # Of an edge that is listed twice, the higher rate comes last and so is kept.
-    rows = np.argsort(rates, kind="stable")
-    rows = rows[(rates[rows] > 0) & (truth.sources[rows] != truth.targets[rows])]
-    if not len(rows):
-        raise InputError(f"{path} has no edge between two nodes with a positive rate. Check it.")
-    network = Network.from_entries(
-        len(names),
-        len(layer_names),
-        places(truth.sources[rows], names),
-        places(truth.targets[rows], names),
-        places(layers[rows], layer_names),
-        rates[rows],
-    )
-    return network, layer_names
-
-
-def distinct_layers(layers: np.ndarray, path: Path) -> np.ndarray:
-    names = sorted(set(layers))
-    if len(names) > MAX_TRUE_LAYERS:
-        raise InputError(
-            f"{path} has {len(names):,} layers, and the limit is {MAX_TRUE_LAYERS}. "
-            "Check its layer column."
-        )
-    return np.array(names, dtype=object)

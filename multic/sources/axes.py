@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from multic.errors import InputError
+from multic.errors import InputError, did_you_mean
 from multic.settings import MAX_LAYERS, METHOD_VERSIONS, Axes, DataSettings, Settings
 from multic.user_code import WORDS, names_code, option_value, parse_reference
 
@@ -247,7 +246,6 @@ def _refusal(axis: str, source: str) -> str:
             f"{axis} has no meaning with {source}. Leave it out, or put it in another grid. "
             f"The axes with {source} are: {', '.join(DEFAULTS[source])}."
         )
-    close = difflib.get_close_matches(axis, KNOWN, n=1)
-    hint = f"Did you mean '{close[0]}'? " if close else ""
+    hint = did_you_mean(axis, KNOWN)
     names = dict.fromkeys([*DEFAULTS[source], *SOURCES, "option.NAME"])
     return f"Unknown axis {axis!r}. {hint}The axes are: {', '.join(names)}."

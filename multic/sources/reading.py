@@ -13,16 +13,17 @@ from multic.cascades import Cascades
 from multic.errors import InputError
 from multic.formats import read_cascades
 from multic.formats.column import shown
-from multic.formats.truth import TrueEdges, read_true_edges, read_true_layers
+from multic.formats.truth import TrueEdges, read_true_edges
 from multic.formats.values.names import places
 from multic.inference import Model, check_cascades
+from multic.metrics import UNKNOWN
 from multic.network import Network
-from multic.results.scoring import distinct_layers, true_network
 from multic.settings import MAX_EDGES, MAX_LAYERS, MAX_NODES
 from multic.sources.axes import Recipe
 from multic.sources.log import UserLog
 from multic.sources.simulated import Fitted, Multiplex
-from multic.sources.task import UNKNOWN, Task
+from multic.sources.task import Task
+from multic.truth import true_labels, true_network
 
 Contents = UserLog | Multiplex | Fitted
 
@@ -57,7 +58,9 @@ def _log(recipe: Recipe, paths: Mapping[str, Path]) -> UserLog:
         task = replace(task, network=network, layered=truth.layers is not None)
         lines.append(f"True edges among these nodes: {network.n_edges:,}.")
     if path := paths.get("true_layers"):
-        layers = _labels(log.cascades, path, names if task.layered else None, own.encoding)
+        layers = true_labels(
+            log.cascades.cascade_names, path, names if task.layered else None, own.encoding
+        )
         task = replace(task, layers=layers)
         lines.append(f"Cascades with a true layer: {(layers != UNKNOWN).sum():,}.")
     return UserLog(task, "\n".join(lines))
@@ -76,28 +79,6 @@ def _among(truth: TrueEdges, cascades: Cascades, path: Path) -> TrueEdges:
     # An edge that is left out keeps its row at rate 0, so that its layer keeps its name.
     rates = kept * (1.0 if truth.rates is None else truth.rates)
     return replace(truth, rates=rates)
-
-
-def _labels(
-    cascades: Cascades, path: Path, layer_names: np.ndarray | None, encoding: str | None
-) -> np.ndarray:
-    known, their_layers = read_true_layers(path, encoding)
-    rows = places(cascades.cascade_names, known)
-    if (rows < 0).all():
-        raise InputError(
-            f"{path} has none of the cascades of the data, which have ids like "
-            f"{shown(cascades.cascade_names[0])}. Use the same ids in both."
-        )
-    given = their_layers[rows[rows >= 0]]
-    numbers = places(given, distinct_layers(given, path) if layer_names is None else layer_names)
-    if (numbers < 0).any():
-        raise InputError(
-            f"{path} has the layer {shown(given[numbers.argmin()])}, and true_edges does not. "
-            "Name the layers alike in both."
-        )
-    labels = np.full(len(cascades), UNKNOWN)
-    labels[rows >= 0] = numbers
-    return labels
 
 
 def _multiplex(recipe: Recipe, path: Path) -> Multiplex:

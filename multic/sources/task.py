@@ -7,16 +7,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from multic import metrics
 from multic.cascades import Cascades
 from multic.fit import Fit
 from multic.known import KnownLayers
+from multic.metrics import UNKNOWN, score_partly
 from multic.network import Network
 
 if TYPE_CHECKING:
     from multic.simulation import Dataset
-
-UNKNOWN = -1
 
 
 class Volume(NamedTuple):
@@ -60,28 +58,12 @@ class Task:
 
     def score(self, fit: Fit) -> dict[str, float]:
         """The metrics that the truth allows."""
-        found: dict[str, float] = {}
-        labelled = fit
-        if self.layers is not None:
-            known = self.layers[fit.used] != UNKNOWN
-            labelled = replace(fit, used=fit.used[known], memberships=fit.memberships[known])
-        if self.network is not None:
-            found = metrics.score(labelled, self.network, self.layers if self.layered else None)
-        if not self.layered and fit.network.n_layers > 1:
-            for name in ("layer_pr_auc", "alpha_correlation", "rate_ratio"):
-                found.pop(name, None)
-        if self.layers is not None and len(labelled.used):
-            found = _label_metrics(self.layers[labelled.used], labelled) | found
-        return found | {"n_cascades_used": len(fit.used)}
+        found = score_partly(fit, self.network, self.layers, layered=self.layered)
+        true = np.empty(0) if self.layers is None else self.layers[fit.used]
+        known = true != UNKNOWN
+        # With one true layer there is nothing to tell apart, and scikit-learn would say 1.
+        if len(np.unique(true[known])) > 1:
+            from sklearn.metrics import adjusted_mutual_info_score
 
-
-def _label_metrics(true: np.ndarray, fit: Fit) -> dict[str, float]:
-    from sklearn.metrics import adjusted_mutual_info_score
-
-    count = int(true.max()) + 1
-    shape = count, max(count, fit.network.n_layers)
-    found = {"pi_accuracy": metrics.match_labels(true, fit.labels, shape)[0]}
-    # With one true layer there is nothing to tell apart, and scikit-learn would say 1.
-    if np.ptp(true):
-        found["layer_ami"] = float(adjusted_mutual_info_score(true, fit.labels))
-    return found
+            found["layer_ami"] = float(adjusted_mutual_info_score(true[known], fit.labels[known]))
+        return found

@@ -1,7 +1,6 @@
 """A sweep's spec: its name, its grids and what each trial may use."""
 
 import csv
-import difflib
 import io
 import os
 import re
@@ -15,7 +14,7 @@ from typing import Any, Literal
 import yaml
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from multic.errors import InputError
+from multic.errors import InputError, did_you_mean
 from multic.sources.axes import OPTION, TEXT_AXES, Value
 from multic.user_code import names_code, parse_reference
 from sweeps.options import BUNDLED, bundled_specs
@@ -205,8 +204,7 @@ def _build(
 def _check_keys(given: Collection[str], known: Collection[str], kind: str, more: str = "") -> None:
     for key in given:
         if key not in known:
-            close = difflib.get_close_matches(key, list(known), n=1)
-            hint = f"Did you mean '{close[0]}'? " if close else ""
+            hint = did_you_mean(key, known)
             raise InputError(f"Unknown {kind} {key!r}. {hint}Use: {', '.join(known)}.{more}")
 
 

@@ -1,8 +1,6 @@
 """The metrics by which a seed, or a setting, can be chosen."""
 
-import difflib
-
-from multic.errors import InputError
+from multic.errors import InputError, did_you_mean
 
 # Without select_by, the first of these that was measured.
 BY_DEFAULT = ("pi_accuracy", "heldout_log_likelihood", "hits_at_10")
@@ -17,8 +15,7 @@ LOWEST = ("multi_objective", "runtime_s")
 def check_metric(value: object) -> str:
     known = [*HIGHEST, *LOWEST]
     if not isinstance(value, str) or value.strip() not in known:
-        close = difflib.get_close_matches(value, known, n=1) if isinstance(value, str) else []
-        hint = f"Did you mean '{close[0]}'? " if close else ""
+        hint = did_you_mean(value, known)
         shown = repr(value) if isinstance(value, str) else "a list or a mapping"
         raise InputError(f"select_by cannot be {shown}. {hint}Use one of: {', '.join(known)}.")
     return value.strip()

@@ -32,7 +32,7 @@ def peak_memory(device: str) -> Iterator[dict[str, float]]:
         metrics["peak_gpu_memory_mb"] = torch.cuda.max_memory_allocated() / MB
 
 
-def release_memory(device: str) -> None:
+def release_card(device: str) -> None:
     """Give back what torch keeps of a card, which other trials may share."""
     if device == "cuda":
         import torch

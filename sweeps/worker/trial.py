@@ -23,7 +23,7 @@ from multic.sources.axes import Recipe
 from sweeps.spec.grid import Point
 from sweeps.worker import failures
 from sweeps.worker.cache import DiskCache
-from sweeps.worker.memory import peak_memory, release_memory
+from sweeps.worker.memory import peak_memory, release_card
 from sweeps.worker.shipped import Fetch, data_key, function_of, nothing_shipped
 from tracking import attachments
 from tracking.journal import Entry
@@ -100,7 +100,7 @@ def run_trial(
         tags |= {GPU_PROBLEM: gpu.problem} if gpu.problem else {"gpu": gpu.name}
     result = _experiment(point, device, started, tags | {"device": device}, fetch)
     # Only now, as the traceback of an error holds the tensors of every frame.
-    release_memory(device)
+    release_card(device)
     return result
 
 

@@ -25,6 +25,7 @@ NEVER = r"(?i)^(|na|#?n/a|<na>|nan|nat|null|none|never|inf|infinity|-|\.)$"
 NODE_TITLES = set().union(*USUAL["node"][:2])
 PLACE_TITLES = set().union(*USUAL["node"][2:])
 TIME_TITLES = set().union(*USUAL["time"])
+TOTALS = ("total", "totals", "grandtotal", "sum", "mean", "average")
 # What tables of users and of survey answers have for columns.
 TRAITS = (
     r"^(id|age|sex|gender|city|region|group|income|size|score|weight|degree|toa|lat|lon)$"
@@ -146,14 +147,7 @@ def _node_column(titles: list[str], texts: list[pa.ChunkedArray], occupied: list
 
 def _check_names(nodes: Column, titles: list[str]) -> None:
     codes, names = encode(nodes, "node")
-    if len(codes) and key(names[codes[-1]]) in (
-        "total",
-        "totals",
-        "grandtotal",
-        "sum",
-        "mean",
-        "average",
-    ):
+    if len(codes) and key(names[codes[-1]]) in TOTALS:
         nodes.refuse(
             codes == codes[-1], "is {}, a row of totals", "Remove it, or rename it if it is a node."
         )

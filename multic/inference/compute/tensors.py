@@ -9,10 +9,6 @@ import numpy as np
 import scipy.sparse
 import torch
 
-from multic.devices import pick_device
-
-__all__ = ["pick_device", "to_csr", "to_numpy", "to_tensor"]
-
 # On Linux, torch then asks for huge pages for large tensors. Without them, millions of events spend
 # more time on faulting in fresh temporaries than on arithmetic.
 os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from torch import Tensor
 
+from multic.inference.compute.indexing import take
 from multic.inference.compute.tensors import to_numpy
-from multic.inference.design import take
 from multic.inference.mixture.em import posterior
 from multic.inference.mixture.em.fitting import State
 from multic.inference.mixture.em.observed import Observed

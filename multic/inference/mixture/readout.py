@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from scipy.special import gammaln
 
+from multic.inference.compute.indexing import take
 from multic.inference.compute.search import improve
 from multic.inference.compute.tensors import to_numpy
-from multic.inference.design import take
 from multic.inference.kernels import DELAYS, LEARNT, SHAPES
 from multic.inference.mixture.em import posterior
 from multic.inference.mixture.em.fitting import State

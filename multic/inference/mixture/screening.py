@@ -14,8 +14,8 @@ from numba import njit
 from scipy.sparse import csr_array
 
 from multic.cascades import Cascades
+from multic.inference.compute.indexing import sum_by, take
 from multic.inference.compute.tensors import to_numpy, to_tensor
-from multic.inference.design import gather, take
 from multic.inference.statistics import positions
 from multic.network import Network
 
@@ -105,8 +105,8 @@ def _transmissions(
     floor = take(floor, edge).mul_(weight)
     hazards, counts = floor.clone(), weight.new_zeros(len(prior))
     for _ in range(ITERATIONS):
-        shares = hazards.div_(take(gather(hazards, child, n_children), child))
-        counts = gather(shares, edge, len(prior))
+        shares = hazards.div_(take(sum_by(hazards, child, n_children), child))
+        counts = sum_by(shares, edge, len(prior))
         hazards = take(counts, edge).sub_(shares).clamp_min_(0).mul_(weight).add_(floor)
     return to_numpy(counts)
 

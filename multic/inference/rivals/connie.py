@@ -15,8 +15,9 @@ from torch import Tensor
 
 from multic.cascades import Cascades
 from multic.inference.adapter import Found
+from multic.inference.compute.indexing import sum_by, take
 from multic.inference.compute.tensors import to_numpy, to_tensor
-from multic.inference.design import TINY, gather, take
+from multic.inference.design import TINY
 from multic.inference.rivals.evidence import Evidence, check_option
 from multic.inference.rivals.fitting import CHOSEN, settle
 
@@ -77,7 +78,7 @@ class Chances:
         def expect() -> tuple[Tensor, tuple[Tensor, Tensor]]:
             passing = take(chances, self.edges)
             arriving = passing * self.densities
-            reached = gather(arriving.neg().log1p_(), self.children, self.n_events).expm1_().neg_()
+            reached = sum_by(arriving.neg().log1p_(), self.children, self.n_events).expm1_().neg_()
             shares = arriving / take(reached, self.children).add_(TINY)
             # A pair that did not transmit may still have passed it on, with another delay.
             passed = shares + (1 - shares) * (passing - arriving) / (1 - arriving)
@@ -87,7 +88,7 @@ class Chances:
 
         def maximise(expected: tuple[Tensor, Tensor]) -> None:
             # With S of n trials passed, the penalised maximum solves n A² − (S + n + ρ) A + S = 0.
-            passed = gather(expected[1], self.edges, len(chances))
+            passed = sum_by(expected[1], self.edges, len(chances))
             middle = passed + self.trials + sparsity
             root = (middle**2 - 4 * self.trials * passed).clamp_min_(0).sqrt_()
             chances.copy_((2 * passed / (middle + root)).clamp_max_(MAX_PROBABILITY))

@@ -21,8 +21,9 @@ from torch import Tensor
 
 from multic.cascades import Cascades
 from multic.fit import Aggregate, Fit
+from multic.inference.compute.indexing import take
 from multic.inference.compute.tensors import to_numpy
-from multic.inference.design import TINY, Design, take
+from multic.inference.design import TINY, Design
 from multic.inference.estimator import Estimator, heaviest
 from multic.inference.kernels import Kernel, time_unit
 from multic.inference.rivals.evidence import possible_edges

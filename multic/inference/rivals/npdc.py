@@ -10,6 +10,7 @@ import numpy as np
 
 from multic.cascades import Cascades
 from multic.inference.adapter import Found
+from multic.inference.kernels import first_waits
 from multic.inference.rivals.evidence import Evidence, check_option
 
 
@@ -25,9 +26,7 @@ def npdc(cascades: Cascades, layers: int, seed: int, device: str, *, points: int
 
 def distributions(cascades: Cascades, evidence: Evidence, points: int) -> np.ndarray:
     """``[E, points]``, at evenly spaced quantiles of the wait for a cascade's first spread."""
-    times = cascades.times
-    first_waits = times[1:][(times[:-1] == 0) & (times[1:] > 0)]
-    limits = np.quantile(first_waits, np.arange(1, points + 1) / points)
+    limits = np.quantile(first_waits(cascades), np.arange(1, points + 1) / points)
     # An activation counts once, or large cascades would make edges of all their pairs.
     shares = 1 / np.bincount(evidence.children)[evidence.children]
     within = [evidence.per_edge(shares * (evidence.delays <= limit)) for limit in limits]

@@ -7,8 +7,7 @@ import torch
 from threadpoolctl import threadpool_info
 
 import multic
-from multic.inference import design
-from multic.inference.compute import threads
+from multic.inference.compute import indexing, threads
 from multic.inference.compute.threads import on_idle_cores
 
 
@@ -89,24 +88,26 @@ def test_fits_keep_to_the_idle_cores(machine, work):
 def test_taking_in_parts_is_indexing(machine, rows, extra):
     random = torch.Generator().manual_seed(extra)
     values = torch.rand(*rows, 50, generator=random)
-    index = torch.randint(50, (design.MIN_SHARED + extra,), generator=random)
-    assert torch.equal(design.take(values, index), values[..., index])
+    index = torch.randint(50, (indexing.MIN_SHARED + extra,), generator=random)
+    assert torch.equal(indexing.take(values, index), values[..., index])
 
 
 @pytest.mark.parametrize("rows", [(), (1,), (3,)])
 @pytest.mark.parametrize("index_by_row", [False, True])
-@pytest.mark.parametrize("length", [100, 5 * design.SHORTEST_PART, 5 * design.SHORTEST_PART + 7])
+@pytest.mark.parametrize(
+    "length", [100, 5 * indexing.SHORTEST_PART, 5 * indexing.SHORTEST_PART + 7]
+)
 def test_summing_in_parts_is_counting(rows, index_by_row, length):
     random = torch.Generator().manual_seed(length)
     values = torch.rand(*rows, length, generator=random, dtype=torch.float64)
     index = torch.randint(50, values.shape if index_by_row else (length,), generator=random)
     slow = torch.stack([(values * (index == group)).sum(dim=-1) for group in range(50)], dim=-1)
-    assert torch.allclose(design.gather(values, index, 50), slow)
+    assert torch.allclose(indexing.sum_by(values, index, 50), slow)
 
 
 def test_a_long_float32_sum_keeps_its_digits_on_any_number_of_threads(machine):
     values, sums = torch.full((2_000_000,), 0.1), []
     for count in (1, 2, 3):
         torch.set_num_threads(count)
-        sums.append(design.gather(values, torch.arange(len(values)) % 2, 2).tolist())
+        sums.append(indexing.sum_by(values, torch.arange(len(values)) % 2, 2).tolist())
     assert sums[0] == sums[1] == sums[2] == pytest.approx([100_000] * 2, rel=1e-4)

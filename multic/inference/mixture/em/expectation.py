@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from torch import Tensor
 
-from multic.inference.design import add_at, take
+from multic.inference.compute.indexing import add_at, take
 from multic.inference.mixture.em import frailty
 from multic.inference.mixture.em.observed import Observed
 from multic.inference.mixture.em.parameters import Dynamics

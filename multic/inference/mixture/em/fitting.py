@@ -11,9 +11,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from multic.inference.compute.indexing import take
 from multic.inference.compute.memory import release_memory
 from multic.inference.compute.tensors import to_numpy
-from multic.inference.design import take
 from multic.inference.kernels import Kernel
 from multic.inference.mixture.em import updates
 from multic.inference.mixture.em.expectation import Rates, Responsibilities, expect, scores

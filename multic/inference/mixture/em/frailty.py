@@ -15,8 +15,8 @@ import torch
 from scipy.special import digamma, gammaln
 from torch import Tensor
 
+from multic.inference.compute.indexing import sum_by, take
 from multic.inference.compute.tensors import to_numpy
-from multic.inference.design import gather, take
 
 LIMITS = (0.05, 1000.0)
 # n is rounded on a grid of √n, which turns the costly digamma and lgamma into look-ups. Any q gives
@@ -80,8 +80,8 @@ class Offspring:
         def histograms(weights: Tensor, children: Tensor, loads: Tensor) -> Tensor:
             bins = (loads.float() * 1e9).clamp_(1, 1e30).log_().mul_(_LOAD_BINS).long()
             weights = weights.double()
-            sums = [gather(weights * each, bins, size) for each in (1, children, loads)]
-            return torch.cat([*sums, gather(weights, _on_grid(children), _grid_size(most))], dim=1)
+            sums = [sum_by(weights * each, bins, size) for each in (1, children, loads)]
+            return torch.cat([*sums, sum_by(weights, _on_grid(children), _grid_size(most))], dim=1)
 
         # In blocks, as the float64 temporaries would otherwise set the peak of memory.
         blocks = zip(*(each.split(_BLOCK, -1) for each in (weights, children, loads)), strict=True)

@@ -8,7 +8,7 @@ import numpy as np
 from torch import Tensor
 
 from multic.cascades import Words
-from multic.inference.design import gather, take
+from multic.inference.compute.indexing import sum_by, take
 from multic.inference.mixture.em import posterior
 from multic.inference.mixture.em.expectation import MIN_HAZARD, Responsibilities
 from multic.inference.mixture.em.observed import Observed
@@ -53,13 +53,13 @@ class WordUses:
         Words lean to layers as nodes do, and by the other cascades alone, at their ``weights``.
         """
         own = take(weights, self.owners)
-        counts = gather(own, self.words, self.n_words)
+        counts = sum_by(own, self.words, self.n_words)
         others, shares = (
             take(counts, self.words).sub_(own).clamp_min_(0),
             posterior.overall_shares(counts),
         )
         concentration = best_concentration(others, shares, own, shares, 0.0)
         logs = posterior.lean(others, shares, concentration).log_()
-        totals = gather(logs, self.owners, weights.shape[1])
-        lengths = gather(logs.new_ones(len(self.owners)), self.owners, weights.shape[1])
+        totals = sum_by(logs, self.owners, weights.shape[1])
+        lengths = sum_by(logs.new_ones(len(self.owners)), self.owners, weights.shape[1])
         return totals.div_(lengths.div_(EFFECTIVE_WORDS).clamp_min_(1))

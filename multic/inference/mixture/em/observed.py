@@ -9,7 +9,8 @@ import torch
 from torch import Tensor
 
 from multic.cascades import Cascades
-from multic.inference.design import Design, gather, take
+from multic.inference.compute.indexing import sum_by, take
+from multic.inference.design import Design
 from multic.inference.kernels import time_resolution, time_unit
 from multic.inference.mixture.em.truncation import is_truncated, seen_for_spreading, with_lone_roots
 from multic.inference.statistics import positions
@@ -115,7 +116,7 @@ class Observed(Design):
         return self.index(steps), self.real((ages - starts[steps]) / self.frame.unit)
 
     def per_first_owner(self, values: Tensor) -> Tensor:
-        return gather(values, self.first_owners, self.n_cascades)
+        return sum_by(values, self.first_owners, self.n_cascades)
 
     def background_loads(self, heights: Tensor, audience: Tensor) -> Tensor:
         """The background's cumulative hazard in each cascade, ``[K, C]``.
@@ -142,9 +143,9 @@ class Observed(Design):
             (weights * self.unreached_audience(audience), self.end_steps, self.end_into_step),
         ]:
             at_risk = at_risk.sum(dim=0)
-            ended = gather(at_risk, steps, len(exposure)).double()
+            ended = sum_by(at_risk, steps, len(exposure)).double()
             exposure += (ended.sum() - ended.cumsum(0)).clamp_min_(0) * self.widths
-            exposure += gather(at_risk.mul_(into_step), steps, len(exposure))
+            exposure += sum_by(at_risk.mul_(into_step), steps, len(exposure))
         return exposure
 
     def unreached_audience(self, audience: Tensor) -> Tensor:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import torch
 from torch import Tensor
 
-from multic.inference.design import add_at, gather, take
+from multic.inference.compute.indexing import add_at, sum_by, take
 from multic.inference.mixture.em.expectation import Rates
 from multic.inference.mixture.em.observed import Observed
 from multic.inference.mixture.em.parameters import EdgePrior, Parameters
@@ -80,7 +80,7 @@ def prior_shapes(data: Observed, prior: EdgePrior) -> Tensor:
 
 def unlisted(data: Observed, by_node: Tensor) -> Tensor:
     """The share of each audience that a node has no listed edge to, given u, ``[K, N]``."""
-    listed = gather(take(by_node * data.popularity, data.targets), data.sources, data.n_nodes)
+    listed = sum_by(take(by_node * data.popularity, data.targets), data.sources, data.n_nodes)
     return listed.neg_().add_(1).clamp_min_(0)
 
 

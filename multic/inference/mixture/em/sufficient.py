@@ -8,7 +8,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from multic.inference.design import gather, take
+from multic.inference.compute.indexing import sum_by, take
 from multic.inference.mixture.em import frailty
 from multic.inference.mixture.em.expectation import Responsibilities, spreading
 from multic.inference.mixture.em.observed import Observed
@@ -44,7 +44,7 @@ class Statistics:
         if data.frame.lone_horizon:
             seen = torch.cat([training * data.truncated, root_counts])
             starts = found.firsts * take(found.memberships * seen, data.first_owners)
-            root_counts = gather(starts.sum(dim=0), data.first_nodes, data.n_nodes)
+            root_counts = sum_by(starts.sum(dim=0), data.first_nodes, data.n_nodes)
             chances = spreading(data, found)
             missing = parameters.roots.started(root_counts, chances) * (1 - chances)
             counted = torch.cat([training, missing])

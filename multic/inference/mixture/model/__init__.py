@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from multic.cascades import Cascades, require_cascades
+from multic.devices import pick_device
 from multic.errors import InputError
-from multic.inference.compute.tensors import pick_device, to_numpy
+from multic.inference.compute.tensors import to_numpy
 from multic.inference.mixture.em.expectation import scores
 from multic.inference.mixture.model import storage
 from multic.inference.mixture.model.hazards import Hazards, explain

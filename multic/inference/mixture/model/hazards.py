@@ -8,8 +8,8 @@ import numpy as np
 import torch
 
 from multic.cascades import Cascades
+from multic.inference.compute.indexing import take
 from multic.inference.compute.tensors import to_numpy
-from multic.inference.design import take
 from multic.inference.mixture.em import frailty
 from multic.inference.mixture.em.expectation import Rates, Responsibilities, expect
 from multic.inference.mixture.em.observed import Frame, Observed

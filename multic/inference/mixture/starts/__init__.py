@@ -15,8 +15,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 from scipy.special import softmax
 
+from multic.inference.compute.indexing import sum_by, take
 from multic.inference.compute.tensors import to_numpy
-from multic.inference.design import gather, take
 from multic.inference.mixture.em import frailty
 from multic.inference.mixture.em.fitting import State
 from multic.inference.mixture.em.posterior import mean_rates
@@ -108,8 +108,8 @@ def edge_colours(
 
     # An edge's chance of firing on its own layer, which sees 1 / K of its source's activations.
     weights = statistics.event_weights[0]
-    reach = gather(weights * data.reach, data.nodes, data.n_nodes)
-    reach /= gather(weights, data.nodes, data.n_nodes) + 1e-30
+    reach = sum_by(weights * data.reach, data.nodes, data.n_nodes)
+    reach /= sum_by(weights, data.nodes, data.n_nodes) + 1e-30
     odds = n_layers * to_numpy(
         mean_rates(data, single.parameters)[0][0] * take(reach, data.sources)
     )

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from torch import Tensor
 
+from multic.inference.compute.indexing import sum_by, take
 from multic.inference.compute.search import improve
-from multic.inference.design import gather, take
 from multic.inference.mixture.em import frailty
 from multic.inference.mixture.em.parameters import Parameters
 from multic.inference.mixture.em.sufficient import Statistics
@@ -61,7 +61,7 @@ def layer_weights(statistics: Statistics, weights: Tensor) -> Tensor:
 def background_heights(statistics: Statistics) -> Tensor:
     """h: the background's activations over its time at risk, in each step."""
     data, found = statistics.data, statistics.found
-    events = gather(statistics.background.sum(dim=0), data.steps, len(data.widths))
+    events = sum_by(statistics.background.sum(dim=0), data.steps, len(data.widths))
     appeals = frailty.means(
         statistics.dynamics.appeal, found.background_counts, found.background_loads
     )

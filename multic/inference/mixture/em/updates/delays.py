@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 import torch
 
+from multic.inference.compute.indexing import sum_by, take
 from multic.inference.compute.search import improve
 from multic.inference.compute.tensors import to_numpy
-from multic.inference.design import gather, take
 from multic.inference.kernels import (
     CURVE_STARTS,
     DELAYS,
@@ -61,7 +61,7 @@ def update_kernel(statistics: Statistics, parameters: Parameters, shapes: list[s
     undecayed = data.per_parent(paired.mul_(take(integrals, data.delay_bins)))
     undecayed.addcmul_(unpaired, take(integrals, data.end_bins))
     by_activation = torch.stack([data.per_parent(sent), undecayed]).double()
-    events, loads = to_numpy(gather(by_activation, data.places, data.n_places))
+    events, loads = to_numpy(sum_by(by_activation, data.places, data.n_places))
     truncated = data.frame.lone_horizon > 0
     kernel = fit_places(kernel, events, loads, may_be_free=len(shapes) > 1, truncated=truncated)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from multic.inference.design import gather, take
+from multic.inference.compute.indexing import sum_by, take
 from multic.inference.mixture.em import posterior
 from multic.inference.mixture.em.expectation import spreading
 from multic.inference.mixture.em.parameters import Audiences, EdgePrior, Parameters
@@ -121,12 +121,12 @@ def outreach_and_rate(statistics: Statistics, parameters: Parameters) -> EdgePri
     rate = rate.clamp(longest * 1e-9, longest * 1e3)
 
     listed = (exposure / rate).log1p_().mul_(take(data.popularity, data.targets))
-    chances = gather(listed, data.sources, data.n_nodes).addcmul_(
+    chances = sum_by(listed, data.sources, data.n_nodes).addcmul_(
         unlisted, (at_risk / rate).log1p_()
     )
     # Each a has an exponential prior, whose mean is that of all.
     typical = (tables.sum() + 1e-3) / (chances.sum() + 1e-20)
-    outreach = (gather(tables, data.sources, data.n_nodes) + 1) / (chances + 1 / typical)
+    outreach = (sum_by(tables, data.sources, data.n_nodes) + 1) / (chances + 1 / typical)
     return replace(prior, outreach=outreach, rate=rate)
 
 
@@ -142,7 +142,7 @@ def _best_rate(
 
     def histogram(exposure: Tensor, weights: Tensor) -> Tensor:
         places = (exposure / rate).log_().mul_(per_e).add_(bins / 2 + 0.5).clamp_(0, bins - 1)
-        return gather(weights.double().reshape(-1), places.long().reshape(-1), bins)
+        return sum_by(weights.double().reshape(-1), places.long().reshape(-1), bins)
 
     grid = torch.arange(bins, dtype=torch.float64, device=rate.device).sub_(bins / 2)
     exposures, factors = (grid / per_e).exp_(), (grid / (bins / 6)).exp_()[:, None]

@@ -12,9 +12,9 @@ from functools import partial
 import numpy as np
 import torch
 
+from multic.inference.compute.indexing import sum_by
 from multic.inference.compute.search import improve_jointly
 from multic.inference.compute.tensors import to_numpy
-from multic.inference.design import gather
 from multic.inference.mixture.em import frailty
 from multic.inference.mixture.em.parameters import Parameters
 from multic.inference.mixture.em.sufficient import Statistics
@@ -37,7 +37,7 @@ def update_frailty_and_roots(
         quiet = (found.background_loads[:, real:] / dynamics.appeal).log1p_()
         priors = found.rates.priors[:, -data.n_nodes :] * quiet.mul_(-dynamics.appeal).exp_()
         at_risk = (statistics.infectiousness * data.reach)[:, :end]
-        exposure = gather(at_risk, data.nodes[:end], data.n_nodes).add_(parameters.prior.rate)
+        exposure = sum_by(at_risk, data.nodes[:end], data.n_nodes).add_(parameters.prior.rate)
         # A node that never passed anything on has only the prior's rates. Taken at their mean, they
         # would make its silence look like a dislike of starting cascades.
         spreads = data.per_node(found.children.amax(dim=0)) > 0.5
