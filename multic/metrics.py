@@ -81,11 +81,21 @@ def score_partly(
     if not layered and fit.network.n_layers > 1:
         for name in ("layer_pr_auc", "alpha_correlation", "rate_ratio"):
             found.pop(name, None)
-    if layers is not None and len(labelled.used) and "pi_accuracy" not in found:
-        true = layers[labelled.used]
-        shape = int(true.max()) + 1, max(int(true.max()) + 1, fit.network.n_layers)
-        found["pi_accuracy"] = match_labels(true, labelled.labels, shape)[0]
+    if layers is not None and len(labelled.used):
+        found |= _label_metrics(layers[labelled.used], labelled)
     return found | {"n_cascades_used": len(fit.used)}
+
+
+def _label_metrics(true: np.ndarray, fit: Fit) -> dict[str, float]:
+    from sklearn.metrics import adjusted_mutual_info_score
+
+    count = int(true.max()) + 1
+    shape = count, max(count, fit.network.n_layers)
+    found = {"pi_accuracy": match_labels(true, fit.labels, shape)[0]}
+    # With one true layer there is nothing to tell apart, and scikit-learn would say 1.
+    if np.ptp(true):
+        found["layer_ami"] = float(adjusted_mutual_info_score(true, fit.labels))
+    return found
 
 
 def _checked_layers(given: object, fit: Fit) -> np.ndarray:

@@ -79,7 +79,7 @@ def fit(
     if gpus:
         device = f"Trials run on GPUs, with {request} each"
     else:
-        why = " (Ray has no GPU here)" if automatic else ""
+        why = " (no node has a GPU)" if automatic else ""
         device = f"Trials run on CPUs{why}, with {request} each"
     used = sum(1 for node in nodes if _slots(node, gpus, cpus))
     room = f"{slots} at once on {_count(used, 'node')}" if slots else "no node fits one yet"

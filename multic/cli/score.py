@@ -14,14 +14,15 @@ from multic.cli.reading import Decimal, Encoding
 def score(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="What multic infer wrote.")],
     true_edges: Annotated[
-        Path, typer.Option(metavar="FILE", help="source,target[,layer,rate], or a SNAP network.")
-    ],
+        Path | None,
+        typer.Option(metavar="FILE", help="source,target[,layer,rate], or a SNAP network."),
+    ] = None,
     true_layers: Annotated[Path | None, typer.Option(metavar="FILE", help="cascade,layer.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON alone.")] = False,
     decimal: Decimal = None,
     encoding: Encoding = None,
 ) -> None:
-    """Compare an inferred network with the true one."""
+    """Compare a fit with the true edges, the true layers or both."""
     from multic.results.scoring import score_folder
 
     metrics = score_folder(folder, true_edges, true_layers, encoding=encoding, decimal=decimal)

@@ -21,37 +21,40 @@ from multic.truth import true_labels, true_network
 
 def score_folder(
     folder: Path,
-    true_edges: Path,
+    true_edges: Path | None,
     true_layers: Path | None = None,
     *,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> dict[str, float]:
     """The metrics that the truth allows: none of rates or layers where it has none."""
+    if true_edges is None and true_layers is None:
+        raise InputError("There is no truth to score against. Give --true-edges or --true-layers.")
     summary = read_summary(folder, "infer")
     if summary.get("reading", {}).get("anonymise"):
         raise InputError(f"{folder} is anonymised, so no id can be matched. Infer without that.")
-    truth = read_true_edges(true_edges, encoding, decimal)
+    truth = true_edges and read_true_edges(true_edges, encoding, decimal)
     try:
         names = _read(folder / "nodes.parquet")["node"].to_numpy()
-        unseen = truth.nodes[places(truth.nodes, names) < 0]
+        unseen = truth.nodes[places(truth.nodes, names) < 0] if truth else names[:0]
         names = np.concatenate([names, unseen])
         fit, cascades = _read_fit(folder, names, summary["n_layers"])
     except (OSError, KeyError, IndexError, pa.ArrowException):
         raise InputError(
             f"The Parquet files in {folder} are missing or damaged. Run multic infer again."
         ) from None
-    if len(unseen) == len(truth.nodes):
-        raise InputError(
-            f"{true_edges} shares no node with {folder}: it has ids like {shown(unseen[0])}, and "
-            f"the fit has ids like {shown(names[0])}. Use the same ids in both."
-        )
-    network, layer_names = true_network(truth, names, true_edges)
-
-    layered, labels = truth.layers is not None, None
+    network = layer_names = labels = None
+    if truth and true_edges:
+        if len(unseen) == len(truth.nodes):
+            raise InputError(
+                f"{true_edges} shares no node with {folder}: it has ids like {shown(unseen[0])}, "
+                f"and the fit has ids like {shown(names[0])}. Use the same ids in both."
+            )
+        network, found_layers = true_network(truth, names, true_edges)
+        layer_names = None if truth.layers is None else found_layers
     if true_layers is not None and len(cascades):
-        labels = true_labels(cascades, true_layers, layer_names if layered else None, encoding)
-    found = metrics.score_partly(fit, network, labels, layered=layered)
+        labels = true_labels(cascades, true_layers, layer_names, encoding)
+    found = metrics.score_partly(fit, network, labels, layered=layer_names is not None)
     if labels is not None:
         found["n_cascades_scored"] = int((labels != metrics.UNKNOWN).sum())
     return found

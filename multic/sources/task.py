@@ -58,12 +58,4 @@ class Task:
 
     def score(self, fit: Fit) -> dict[str, float]:
         """The metrics that the truth allows."""
-        found = score_partly(fit, self.network, self.layers, layered=self.layered)
-        true = np.empty(0) if self.layers is None else self.layers[fit.used]
-        known = true != UNKNOWN
-        # With one true layer there is nothing to tell apart, and scikit-learn would say 1.
-        if len(np.unique(true[known])) > 1:
-            from sklearn.metrics import adjusted_mutual_info_score
-
-            found["layer_ami"] = float(adjusted_mutual_info_score(true[known], fit.labels[known]))
-        return found
+        return score_partly(fit, self.network, self.layers, layered=self.layered)

@@ -40,7 +40,7 @@ def test_slots_equal_what_packing_one_by_one_gives(nodes, gpus, cpus):
 @pytest.mark.parametrize(
     ("nodes", "gpus", "words"),
     [
-        ([LAPTOP], 0, "Trials run on CPUs (Ray has no GPU here), with 1 CPU each: 4 at once"),
+        ([LAPTOP], 0, "Trials run on CPUs (no node has a GPU), with 1 CPU each: 4 at once"),
         ([LAPTOP, GPU_NODE], 0.25, "Trials run on GPUs, with 1 CPU and 0.25 GPU each: 8 at once"),
         ([{"CPU": 8, "GPU": 1}], 0.125, "8 at once"),
         ([{"CPU": 2, "GPU": 4}], 1, "2 at once"),

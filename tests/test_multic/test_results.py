@@ -7,11 +7,13 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import adjusted_mutual_info_score
 
 from multic import metrics
 from multic.errors import InputError
 from multic.network import Network
 from multic.results import check_folder, write_results
+from multic.results.pages import percent
 from multic.results.scoring import score_folder
 from tests.test_multic.logs import LONG_ID, from_rows, made_up_fit
 
@@ -161,7 +163,33 @@ def test_scoring_the_folder_equals_scoring_the_fit(written, tmp_path):
     )
     found = score_folder(out, tmp_path / "edges.csv.gz", tmp_path / "l")
     assert found.pop("n_cascades_scored") == len(fit.used)
+    assert found.pop("layer_ami") == adjusted_mutual_info_score(labels[fit.used], fit.labels)
     assert found == pytest.approx(metrics.score(fit, truth, labels))
+
+
+def test_labels_are_scored_without_true_edges(written, tmp_path):
+    log, fit, out = written
+    topics = np.array(["sport", "news"], object)[fit.labels]
+    topics[0] = "NA"
+    table = pd.DataFrame({"cascade": log.cascades.cascade_names[fit.used], "layer": topics})
+    table.to_csv(tmp_path / "topics.csv")
+    assert score_folder(out, None, tmp_path / "topics.csv") == {
+        "pi_accuracy": 1,
+        "layer_ami": pytest.approx(1),
+        "n_cascades_used": len(fit.used),
+        "n_cascades_scored": len(fit.used) - 1,
+    }
+    with pytest.raises(InputError, match="Give --true-edges or --true-layers"):
+        score_folder(out, None)
+
+
+@pytest.mark.parametrize(
+    ("share", "shown"),
+    [(0, "0%"), (0.001, "0.1%"), (1e-7, "0.1%"), (0.5, "50%"), (0.9951, "99.5%"), (1, "100%")],
+)
+def test_a_share_is_never_rounded_to_all_or_none(share, shown):
+    assert percent(share) == shown
+    assert percent(1 - 1e-7) == "99.9%"
 
 
 def test_a_snap_network_with_unseen_nodes_gives_only_edge_metrics(written, tmp_path):

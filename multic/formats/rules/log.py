@@ -35,7 +35,7 @@ RULES = CHANGES | {
     "one_node_cascades": "Cascades of one node",
     "nodes_seen_once": "Nodes in only one cascade",
     "cascades_shifted": "Cascades whose times were shifted to start at 0",
-    "cascades_watched_until_end": "Cascades watched until the end, not for a horizon",
+    "cascades_watched_until_end": "Cascades taken to be watched until the last time, or --end",
 }
 
 

@@ -59,7 +59,7 @@ def render_page(template: str, package: str, **context: object) -> str:
     )
     environment.filters |= {
         "number": number,
-        "percent": lambda share: f"{share:.0%}",
+        "percent": percent,
         "colour": colour,
         "name": printable,
         "short": short,
@@ -72,6 +72,13 @@ def number(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return str(value)
     return f"{float(value):,.0f}" if 100 <= abs(float(value)) < 1e15 else f"{float(value):.3g}"
+
+
+def percent(share: float) -> str:
+    """A whole percentage, unless that would say "all" or "none" of what is not."""
+    if 0 < share < 1 and not 0.005 < share < 0.995:
+        return f"{min(max(share, 0.001), 0.999):.1%}"
+    return f"{share:.0%}"
 
 
 def short(name: str, length: int) -> str:

@@ -45,7 +45,7 @@ def sizes_plate(sweep: Sweep) -> Plate | None:
     axes.set(xlabel="Cascade size (nodes)", ylabel="Share of cascades")
     _plain_ticks(axes.xaxis)
     style.legend_beside(axes, axes)
-    caption = "For each, the largest dataset among those nearest the defaults."
+    caption = "One dataset for each series: the largest of those closest to the default settings."
     return Plate("cascade-sizes", "Cascade sizes", caption, figure)
 
 
