@@ -40,7 +40,7 @@ def draw_network(axes: Axes, cascades: Cascades, fit: Fit) -> None:
     axes.add_collection(LineCollection(lines, colors="#999999", linewidths=0.2, alpha=0.5))
     inks = [colour(layer) for layer in counts[nodes].argmax(axis=1)]
     axes.scatter(*points.T, s=1.2 * counts[nodes].sum(axis=1) ** 0.6, c=inks, lw=0, zorder=2)
-    axes.set_title("Political retweets: inferred edges, and each account's layer")
+    axes.set_title("Political retweets: the likeliest pairs, and each account's layer")
     axes.axis("off")
 
 
@@ -63,7 +63,7 @@ def main() -> None:
         places, heights = np.arange(len(scores)) + 0.4 * number - 0.2, np.array(scores)[:, number]
         right.bar_label(right.bar(places, heights, 0.38, label=label, color=ink), fmt="%.2f")
     right.set_xticks(range(len(TITLES)), TITLES)
-    right.set(ylim=(0, 1), title="Agreement of the layers with known labels (AMI)")
+    right.set(ylim=(0, 1), title="Agreement with known labels (AMI), given the number of layers")
     right.spines[["top", "right"]].set_visible(False)
     right.legend(frameon=False)
     figure.savefig(PATH, dpi=130, metadata={"Software": None})
