@@ -63,7 +63,7 @@ def main() -> None:
         places, heights = np.arange(len(scores)) + 0.4 * number - 0.2, np.array(scores)[:, number]
         right.bar_label(right.bar(places, heights, 0.38, label=label, color=ink), fmt="%.2f")
     right.set_xticks(range(len(TITLES)), TITLES)
-    right.set(ylim=(0, 1), title="Agreement with known labels (AMI), given the number of layers")
+    right.set(ylim=(0, 1), title="Agreement with known labels (AMI),\ngiven the number of layers")
     right.spines[["top", "right"]].set_visible(False)
     right.legend(frameon=False)
     figure.savefig(PATH, dpi=130, metadata={"Software": None})
