@@ -40,9 +40,10 @@ $(INSTALLED): pyproject.toml constraints.txt
 demo: install
 	$(BIN)/multic sweep run demo
 
-# Leaves out the tests that start Ray, servers or an install.
+# Leaves out the tests that start Ray, servers or an install, and the many fits of assess.
 check: lint
-	$(PYTEST) tests/test_multic tests/test_released/test_interface.py
+	$(PYTEST) tests/test_multic tests/test_released/test_interface.py \
+		--ignore tests/test_multic/test_assessment.py
 
 test: install
 	$(PYTEST)
