@@ -98,7 +98,8 @@ class Paper(Estimator):
             tolerance=self.optimiser.multi_tolerance,
             on_iteration=lambda count: self.progress(f"Splitting layers: iteration {count}"),
         )
-        memberships = to_numpy(stick_breaking(layer_logits.double())).T
+        layer_logits = layer_logits.double()
+        memberships = to_numpy(stick_breaking(layer_logits, layer_logits.sigmoid())).T
 
         # Where no cascade of a layer could have used an edge, its rate is left over from the start.
         forward = pairs.delays > 0

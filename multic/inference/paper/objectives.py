@@ -7,8 +7,6 @@ With X the exposure matrix (cascade × edge) and M the candidate matrix (activat
 
 from __future__ import annotations
 
-from typing import Protocol
-
 import torch
 from torch import Tensor
 
@@ -18,10 +16,8 @@ from multic.inference.compute.tensors import to_csr, to_tensor
 from multic.inference.paper.loops import CompiledLoops
 from multic.inference.paper.possible import Candidates
 from multic.inference.paper.products import SparseProducts
+from multic.inference.paper.sums import MIN_HAZARD, Sums, precise_sum
 from multic.inference.statistics import Pairs
-
-# Keeps the logarithm and the reciprocal of a hazard finite in float32.
-MIN_HAZARD = 1e-30
 
 
 class SingleLayerObjective:
@@ -42,21 +38,9 @@ class SingleLayerObjective:
         """L and its gradient at the unconstrained rates ``[E]``."""
         rates = logits.sigmoid()
         hazards = self.hazards(rates)
-        value = _total(self.exposure * rates) - _total(hazards.log())
+        value = precise_sum(self.exposure * rates) - precise_sum(hazards.log())
         gradient = torch.addmv(self.exposure, self.children, hazards.reciprocal_(), alpha=-1)
         return value, [gradient.mul_(rates).mul_(1 - rates)]
-
-
-class Sums(Protocol):
-    """The sums over the events, given α ``[E, K]`` and π ``[C, K]``."""
-
-    def hazards(self, rates: Tensor, memberships: Tensor) -> Tensor:
-        """Σ_k π_c(a)k (M α)_ak for each activation that has a candidate parent, in any order."""
-
-    def gradients(
-        self, rates: Tensor, memberships: Tensor, hazards: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        """∂L/∂α = (X − W)ᵀ π and ∂L/∂π = (X − W) α. W has 1 / hazard for each candidate."""
 
 
 class MultilayerObjective:
@@ -76,15 +60,12 @@ class MultilayerObjective:
     def __call__(self, rate_logits: Tensor, layer_logits: Tensor) -> tuple[Tensor, list[Tensor]]:
         """L and its gradients at the unconstrained α ``[E, K]`` and π ``[K − 1, C]``."""
         rates, breaks = rate_logits.sigmoid(), layer_logits.sigmoid()
-        shares = stick_breaking(layer_logits)
-        memberships = torch.stack(shares.unbind(), dim=1)
+        shares = stick_breaking(layer_logits, breaks)
+        log_terms, by_rate, by_membership = self.sums(rates, shares)
 
-        hazards = self.sums.hazards(rates, memberships).clamp_min_(MIN_HAZARD)
-        by_rate, by_membership = self.sums.gradients(rates, memberships, hazards)
-
-        # Σ π ∂L/∂π is the exposure term, less one for each log term.
-        weighted = shares.mul_(by_membership.T)
-        value = _total(weighted) + len(hazards) - _total(hazards.log_())
+        # Σ π ∂L/∂π is the exposure term, less one for each activation that has a log term.
+        weighted = shares.mul_(by_membership)
+        value = precise_sum(weighted) - log_terms
         tail = weighted[-1]
         for layer in reversed(range(len(breaks))):
             tail += weighted[layer]
@@ -92,20 +73,13 @@ class MultilayerObjective:
         return value, [by_rate.mul_(rates).mul_(1 - rates), weighted[:-1]]
 
 
-def stick_breaking(logits: Tensor) -> Tensor:
-    """π ``[K, C]`` from ``[K − 1, C]`` logits: each layer takes σ(logit) of what is left."""
-    shares = logits.new_ones(len(logits) + 1, logits.shape[1])
-    for layer, row in enumerate(logits):
-        torch.mul(shares[-1], row.sigmoid(), out=shares[layer])
-        shares[-1] *= (-row).sigmoid_()
+def stick_breaking(logits: Tensor, breaks: Tensor) -> Tensor:
+    """π ``[K, C]`` from ``[K − 1, C]`` logits. A layer takes its break, σ(logit), of the rest."""
+    shares = logits.new_empty(len(logits) + 1, logits.shape[1])
+    shares[0] = 1
+    # σ(−logit) keeps the precision that 1 − σ(logit) would lose.
+    torch.neg(logits, out=shares[1:]).sigmoid_()
+    for layer in range(2, len(shares)):
+        shares[layer].mul_(shares[layer - 1])
+    shares[:-1].mul_(breaks)
     return shares
-
-
-def _total(terms: Tensor) -> Tensor:
-    # The stopping rule looks at relative changes of 1e-6, which a float32 sum cannot show. Adding
-    # the terms in eights first costs no more precision than they have, and spares most conversions.
-    flat = terms.view(-1)
-    whole = len(flat) - len(flat) % 8
-    return torch.cat([flat[:whole].view(8, whole // 8).sum(dim=0), flat[whole:]]).sum(
-        dtype=torch.float64
-    )

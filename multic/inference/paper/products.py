@@ -10,11 +10,12 @@ from torch import Tensor
 from multic.data.cascades import Cascades
 from multic.data.network import Network
 from multic.inference.compute.tensors import to_csr, to_tensor
+from multic.inference.paper.sums import MIN_HAZARD, Totals, precise_sum
 from multic.inference.statistics import Pairs, remaining_times
 
 
 class SparseProducts:
-    """The ``Sums`` of ``objectives``.
+    """The ``Sums`` on a GPU.
 
     X is never formed. It is R S − D: R (cascade × node) holds T − t, S (node × edge) leads from a
     node to its out-edges, and D takes back what came after the target's activation. The log term's
@@ -76,22 +77,20 @@ class SparseProducts:
                 )
             )
 
-    def hazards(self, rates: Tensor, memberships: Tensor) -> Tensor:
+    def __call__(self, rates: Tensor, memberships: Tensor) -> Totals:
+        memberships = memberships.T.contiguous()
         self.layer_hazards.zero_().addmm_(self.parents, rates)
-        return self.mixer @ memberships.view(-1)
-
-    def gradients(
-        self, rates: Tensor, memberships: Tensor, hazards: Tensor
-    ) -> tuple[Tensor, Tensor]:
+        hazards = (self.mixer @ memberships.view(-1)).clamp_min_(MIN_HAZARD)
         torch.reciprocal(hazards, out=self.padded[:-1])
         for matrix, taken_back, rows in self.relief:
             torch.index_select(self.padded, 0, rows, out=matrix.values()).add_(taken_back)
         (relief, _, _), (relief_t, _, _) = self.relief
         by_rate = _product(self.out_edges_t, _product(self.active_t, memberships))
         by_membership = _product(self.active, _product(self.out_edges, rates))
-        return (
+        return Totals(
+            precise_sum(hazards.log_()) - len(hazards),
             by_rate.addmm_(relief_t, memberships, alpha=-1),
-            by_membership.addmm_(relief, rates, alpha=-1),
+            by_membership.addmm_(relief, rates, alpha=-1).T,
         )
 
 
