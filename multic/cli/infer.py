@@ -32,20 +32,21 @@ from multic.inference.methods import METHODS, ONLY_MIXTURE_ON_WORKERS
 LAYERED = [name for name, method in METHODS.items() if method.layered]
 ONE_NETWORK = [name for name in METHODS if name not in LAYERED]
 DELAYS = "auto", "recovery", "constant", "rayleigh", "power_law", "learnt"
-# Reading this many bytes takes long enough for the import of torch to be hidden behind it.
+# Reading this many bytes takes long enough for the import of these libraries to hide behind it.
 LARGE_FILES = 10_000_000
+LIBRARIES = "torch", "numba", "scipy.optimize", "matplotlib.figure"
 
 
 @contextmanager
-def _importing_torch_beside(paths: Iterable[Path]) -> Iterator[None]:
-    """Use another core for that import while large files are read. Small ones fail sooner alone."""
+def _importing_beside(paths: Iterable[Path]) -> Iterator[None]:
+    """Import on another core while large files are read. Small ones fail sooner alone."""
     if sum(map(os.path.getsize, filter(os.path.isfile, paths))) < LARGE_FILES:
         yield
         return
     with ThreadPoolExecutor(1) as pool:
-        imported = pool.submit(importlib.import_module, "torch")
+        imported = pool.map(importlib.import_module, LIBRARIES)
         yield
-    imported.result()
+    list(imported)
 
 
 @reads_cascades
@@ -120,7 +121,7 @@ def infer(
         # The cluster is joined first, so that a wrong address is not found only after a long read.
         # The root command puts a function that joins it in context.obj, as multic imports no Ray.
         workers = stack.enter_context(context.obj(address, device != "cpu")) if address else None
-        with _importing_torch_beside(reading.paths):
+        with _importing_beside(reading.paths):
             log, known, ties = read_with_known(reading, known_layers, network, direction)
         show = stack.enter_context(progress())
         show("Fitting")

@@ -52,11 +52,15 @@ def remaining_times(cascades: Cascades) -> np.ndarray:
 
 def edge_pairs(cascades: Cascades, network: Network, max_pairs: int = MAX_PAIRS) -> Pairs:
     """The pairs of activations that the network's edges join."""
-    count = count_pairs(cascades, network)
+    arguments = cascades.offsets, cascades.nodes, network.first_edges, network.targets
+    # Most logs have at most two pairs for each event, and then one pass counts and lists them.
+    table = np.empty((3, min(2 * cascades.n_events, max_pairs)), np.int32)
+    count = _fill_pairs(*arguments, table)
     refuse_too_many(count, max_pairs)
-    table = np.empty((3, count), np.int32)
-    _fill_pairs(cascades.offsets, cascades.nodes, network.first_edges, network.targets, table)
-    parents, children, edges = table
+    if count > table.shape[1]:
+        table = np.empty((3, count), np.int32)
+        _fill_pairs(*arguments, table)
+    parents, children, edges = table[:, :count]
     delays = np.maximum(cascades.times[children] - cascades.times[parents], 0)
     return Pairs(parents, children, edges, delays)
 

@@ -88,18 +88,21 @@ def write_both(table: pa.Table, stem: Path) -> None:
 
 
 def write_parquet(table: pa.Table, stem: Path) -> None:
+    repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
     # Arrow would take a path with a colon in it for the address of a remote file system.
     with stem.with_suffix(".parquet").open("wb") as file:
-        pyarrow.parquet.write_table(table, file, compression="zstd")
+        pyarrow.parquet.write_table(table, file, compression="zstd", use_dictionary=repeating)
 
 
 def write_csv(table: pa.Table, path: Path) -> None:
     """UTF-8, with an apostrophe before any name that a spreadsheet would run as a formula."""
     needs_quotes = False
     for index, column in enumerate(table.columns):
-        # Few columns need either remedy, and one search shows that.
-        if pa.types.is_large_string(column.type) and _any_match(column, f"{SPECIAL}|{FORMULA}"):
-            needs_quotes |= _any_match(column, SPECIAL)
+        if not pa.types.is_large_string(column.type):
+            continue
+        names = pc.unique(column)
+        needs_quotes |= _any_match(names, SPECIAL)
+        if _any_match(names, FORMULA):
             table = table.set_column(index, table.column_names[index], defused(column))
     options = pyarrow.csv.WriteOptions(
         include_header=False, quoting_style="needed" if needs_quotes else "none"
@@ -109,7 +112,7 @@ def write_csv(table: pa.Table, path: Path) -> None:
         pyarrow.csv.write_csv(table, file, options)
 
 
-def _any_match(names: pa.ChunkedArray, pattern: str) -> bool:
+def _any_match(names: pa.Array, pattern: str) -> bool:
     return bool(pc.any(pc.match_substring_regex(names, pattern)).as_py())
 
 

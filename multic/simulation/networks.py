@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-import networkx as nx
 import numpy as np
 
 from multic.data.network import Network
@@ -55,6 +54,8 @@ def configuration_edges(n_nodes: int, mu_in: float, random: np.random.RandomStat
     smaller, larger = sorted([out_degrees, in_degrees], key=np.sum)
     rounds, rest = divmod(int(larger.sum() - smaller.sum()), n_nodes)
     smaller += rounds + (np.arange(n_nodes) < rest)
+    import networkx as nx  # which prediction, the other user of this package, need not wait for
+
     graph = nx.directed_configuration_model(in_degrees.tolist(), out_degrees.tolist(), seed=0)
     return np.array(list(graph.edges()), dtype=np.int64).reshape(-1, 2)
 

@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from multic.data.fit import Fit
 from multic.data.network import Network
@@ -118,17 +120,19 @@ def _add_evidence(
         return None
     # An event without a parent gets a negative key, which no edge has.
     row_keys = parents.sources.astype(np.int64) * cascades.n_nodes + parents.nodes
-    rows = np.flatnonzero(np.isin(row_keys, keys))
-    rows = rows[np.lexsort((-parents.probabilities[rows], row_keys[rows]))]
-    starts, stops = (np.searchsorted(row_keys[rows], keys, side) for side in ("left", "right"))
+    row_edges = pc.index_in(row_keys, pa.array(keys)).fill_null(-1).to_numpy()
+    rows = np.flatnonzero(row_edges >= 0)
+    stops = np.bincount(row_edges[rows], minlength=len(keys)).cumsum()
+    rows = rows[np.argsort(row_edges[rows], kind="stable")]
 
     positions: dict[int, int] = {}
-    for edge, start, stop in zip(edges, starts, stops, strict=True):
-        behind = rows[start:stop]
+    columns = parents.cascades, parents.probabilities, parents.delays
+    for edge, behind in zip(edges, np.split(rows, stops), strict=False):
+        probabilities = parents.probabilities[behind]
         edge["nCascades"] = len(behind)
-        edge["transmissions"] = round(float(parents.probabilities[behind].sum()), 1)
-        columns = parents.cascades, parents.probabilities, parents.delays
-        listed = (column[behind[:CASCADES_PER_EDGE]].tolist() for column in columns)
+        edge["transmissions"] = round(float(probabilities.sum()), 1)
+        likeliest = behind[np.argsort(-probabilities, kind="stable")[:CASCADES_PER_EDGE]]
+        listed = (column[likeliest].tolist() for column in columns)
         edge["evidence"] = [
             (
                 positions.setdefault(cascade, len(positions)),

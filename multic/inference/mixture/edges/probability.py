@@ -31,7 +31,6 @@ from multic.inference.mixture.edges.gaps import Paths, paths_of
 from multic.inference.mixture.edges.meetings import Meetings
 from multic.inference.mixture.edges.propagation import (
     STRENGTHS,
-    Beliefs,
     Candidates,
     Prior,
     schedule,
@@ -81,9 +80,10 @@ def weigh_edges(
     config, network = state.config, state.context.network.select(tested)
     counts = to_numpy(state.parameters.edges.counts).T[tested] + 1e-9
     by_layer = counts / counts.sum(axis=1, keepdims=True)
-    meetings = Meetings.of(cascades, calendar, network, counts.argmax(axis=1), state)
+    likeliest_layers = counts.argmax(axis=1)
+    meetings = Meetings.of(cascades, calendar, network, likeliest_layers, state)
     groups = _source_groups(meetings, config.source_groups)
-    pairs = _candidates(meetings, network.sources, counts.argmax(axis=1), groups)
+    pairs = _candidates(meetings, network.sources, likeliest_layers, groups)
     rounds = schedule(network, len(pairs.children))
     offspring = np.bincount(groups, meetings.offspring, config.source_groups) + 1e-9
     adoptions = np.bincount(cascades.nodes, meetings.adoptions, cascades.n_nodes)
@@ -133,7 +133,7 @@ def weigh_edges(
         unboosted = expit(beliefs.log_odds - np.log(boosts))
         # The first pass had no shortcuts and no boosts to learn from.
         if number:
-            per_path = _shortcuts_per_path(paths, beliefs, per_path)
+            per_path = _shortcuts_per_path(paths, beliefs.spurious, probabilities, per_path)
             reciprocity = probabilities @ (1 - 1 / boosts) / (unboosted.sum() + 1)
         shortcuts = per_path @ paths.by_pair
         boosts = 1 + reciprocity * _of_reverses(network, unboosted) / _prior_odds(pairs, shares)
@@ -144,10 +144,12 @@ def weigh_edges(
     return EdgeBeliefs(beliefs.log_odds, float(chance_share), missing_share)
 
 
-def _shortcuts_per_path(paths: Paths, beliefs: Beliefs, per_path: np.ndarray) -> np.ndarray:
+def _shortcuts_per_path(
+    paths: Paths, spurious: np.ndarray, probabilities: np.ndarray, per_path: np.ndarray
+) -> np.ndarray:
     """One EM step of a Poisson regression on chains and forks, over the pairs that are no edges."""
-    explained = paths.by_pair @ (beliefs.spurious / (per_path @ paths.by_pair + 1e-30))
-    open_paths = np.maximum(paths.totals - paths.by_pair @ expit(beliefs.log_odds), 0)
+    explained = paths.by_pair @ (spurious / (per_path @ paths.by_pair + 1e-30))
+    open_paths = np.maximum(paths.totals - paths.by_pair @ probabilities, 0)
     return per_path * explained / (open_paths + WHOLE_PATHS)
 
 

@@ -88,8 +88,10 @@ def expect(
     )
     hazards.mul_(take(frailties, events.parents))
     background.mul_(take(appeals, events.owners)).clamp_min_(MIN_HAZARD)
-    parents, background, firsts, joint = _attribute(events, hazards, background, rates.priors)
-    joint += events.per_cascade(edge_survival).add_(background_survival)
+    parents, background, firsts, log_hazards, joint = _attribute(
+        events, hazards, background, rates.priors
+    )
+    joint += events.per_cascade(log_hazards.add_(edge_survival)).add_(background_survival)
     if rates.words is not None:
         joint += rates.words
     log_likelihoods = joint.logsumexp(dim=0)
@@ -110,11 +112,12 @@ def expect(
 
 def _attribute(
     events: Events, hazards: Tensor, background: Tensor, priors: Tensor
-) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor]:
     """Share each activation among its possible causes, overwriting their hazards.
 
-    Also returns who came first, and each cascade's log prior and log hazards ``[K, C]``. One of the
-    earliest activations needs no cause, so that term is Π λ × mean(prior / λ) over them.
+    Also returns who came first, each activation's log hazard ``[K, A]``, and each cascade's log
+    prior ``[K, C]``. One of the earliest activations needs no cause, so the prior is the mean of
+    prior / λ over them, which takes that one's hazard λ out again.
     """
     firsts = events.firsts.expand_as(priors)
     totals = add_at(background.clone(), events.children, hazards)
@@ -123,12 +126,13 @@ def _attribute(
     odds = (priors * events.first_shares).double().div_(totals.gather(1, firsts)).clamp_min_(1e-300)
     sums = events.per_first_owner(odds)
     first = odds.div_(take(sums, events.first_owners)).to(totals.dtype)
-    joint = events.per_cascade(totals.log()).add_(sums.log_())
+    log_hazards, log_priors = totals.log(), sums.log_().to(totals.dtype)
 
     caused = 1 - first if events.resolution else 0 * first
     scales = totals.reciprocal_()
     scales.scatter_(1, firsts, scales.gather(1, firsts).mul_(caused))
-    return hazards.mul_(take(scales, events.children)), background.mul_(scales), first, joint
+    parents = hazards.mul_(take(scales, events.children))
+    return parents, background.mul_(scales), first, log_hazards, log_priors
 
 
 def with_known_layers(resp: Responsibilities, known: Tensor) -> Responsibilities:

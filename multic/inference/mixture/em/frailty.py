@@ -47,15 +47,15 @@ def expectations(
     places = _on_grid(children).contiguous()
     # A GPU's tables are not cached, as they would hold its memory after the fit.
     make_tables = _tables if hazards.is_cpu else _tables.__wrapped__
-    tables = make_tables(shape, most, hazards.dtype, hazards.device)
+    tables = make_tables(shape, 1 << most.bit_length(), hazards.dtype, hazards.device)
     factors, terms = (take(table, places.view(-1)).view_as(places) for table in tables)
     ratios = hazards / shape
     factors /= ratios + 1
     return factors, terms.sub_(ratios.log1p_(), alpha=shape)
 
 
-# Every block of a step needs the same two pairs of tables, for θ and for η.
-@lru_cache(maxsize=2)
+# The blocks of a step share their tables, as ``most`` is rounded up to a power of two.
+@lru_cache(maxsize=8)
 def _tables(
     shape: float, most: int, dtype: torch.dtype, device: torch.device
 ) -> tuple[Tensor, Tensor]:

@@ -46,10 +46,10 @@ def race(
     With ``stop_early``, a guess that proves to be clearly right wins at once. Of the others only π
     is kept, so that no two fits with layers are in memory together.
     """
-    results = []
+    results, single_score = [], float(fitting.score(single))
     for guess in guesses:
         fit = fitting.run(split(single, guess), Learn.PRIORS, progress, rounds=1)
-        if stop_early and _has_separate_layers(fit, single):
+        if stop_early and _has_separate_layers(fit, single_score):
             return fit
         results.append((fit.curve[-1], to_numpy(fit.memberships)))
         del fit
@@ -57,10 +57,10 @@ def race(
     return split(single, best)
 
 
-def _has_separate_layers(fit: State, single: State) -> bool:
+def _has_separate_layers(fit: State, single_score: float) -> bool:
     """Whether a fit predicts far better than one layer does, and its layers share few edges."""
     config, counts = fit.config, fit.parameters.edges.counts
-    gain = (fit.curve[-1] - float(fitting.score(single))) / fit.context.n_events
+    gain = (fit.curve[-1] - single_score) / fit.context.n_events
     shared = 1 - float(counts.amax(dim=0).sum() / counts.sum())
     return gain > config.clear_gain and shared < config.clear_shared
 
