@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Annotated
 
 import typer
 
+from multic.cli.applying import apply_model
 from multic.cli.options import Device, ModelFile, Out, Seed, Top
-from multic.cli.progress import progress
 from multic.cli.reading import Reading, reads_cascades
 
 
@@ -32,26 +33,19 @@ def forecast(
     device: Device = "auto",
 ) -> None:
     """Say how far each cascade will go: from its last event, or from --horizon or --end."""
-    from multic.results import check_folder
     from multic.results.labelling import forecast_log
 
-    check_folder(out, "forecast", reads=reading.paths)
-    # The model knows its nodes by name, so they are hidden only on the way out.
-    log = reading.read(keep_names=True)
-    with progress() as show:
-        show("Simulating")
-        warnings = forecast_log(
-            model,
-            log,
-            out,
-            anonymise=reading.anonymise,
-            device=device,
-            until=until,
-            at_horizon=reading.end is not None or reading.horizon is not None,
-            top=top,
-            runs=runs,
-            seed=seed,
-        )
-    for warning in warnings:
-        typer.echo(f"Warning: {warning}", err=True)
-    typer.echo(f"Cascades forecast: {len(log.cascades):,}. See {out / 'forecast.csv'}.")
+    write = partial(
+        forecast_log,
+        model,
+        out=out,
+        anonymise=reading.anonymise,
+        device=device,
+        until=until,
+        at_horizon=reading.end is not None or reading.horizon is not None,
+        top=top,
+        runs=runs,
+        seed=seed,
+    )
+    count = apply_model("forecast", reading, out, "Simulating", write)
+    typer.echo(f"Cascades forecast: {count:,}. See {out / 'forecast.csv'}.")

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import typer
 
+from multic.cli.applying import apply_model
 from multic.cli.options import Device, ModelFile, Out
-from multic.cli.progress import progress
 from multic.cli.reading import Reading, reads_cascades
 
 
@@ -17,15 +19,8 @@ def label(
     device: Device = "auto",
 ) -> None:
     """Label and score new cascades with a fitted model."""
-    from multic.results import check_folder
     from multic.results.labelling import label_log
 
-    check_folder(out, "label", reads=reading.paths)
-    # The model knows its nodes by name, so they are hidden only on the way out.
-    log = reading.read(keep_names=True)
-    with progress() as show:
-        show("Labelling")
-        warnings = label_log(model, log, out, anonymise=reading.anonymise, device=device)
-    for warning in warnings:
-        typer.echo(f"Warning: {warning}", err=True)
-    typer.echo(f"Cascades labelled: {len(log.cascades):,}. See {out / 'layers.csv'}.")
+    write = partial(label_log, model, out=out, anonymise=reading.anonymise, device=device)
+    count = apply_model("label", reading, out, "Labelling", write)
+    typer.echo(f"Cascades labelled: {count:,}. See {out / 'layers.csv'}.")

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import typer
 
+from multic.cli.applying import apply_model
 from multic.cli.options import Device, ModelFile, Out, Top
-from multic.cli.progress import progress
 from multic.cli.reading import Reading, reads_cascades
 
 
@@ -18,23 +20,16 @@ def next_adopters(
     device: Device = "auto",
 ) -> None:
     """Say who adopts next: after each cascade's last event, or after --end."""
-    from multic.results import check_folder
     from multic.results.labelling import next_adopters_log
 
-    check_folder(out, "predict", reads=reading.paths)
-    # The model knows its nodes by name, so they are hidden only on the way out.
-    log = reading.read(keep_names=True)
-    with progress() as show:
-        show("Predicting")
-        warnings = next_adopters_log(
-            model,
-            log,
-            out,
-            top=top,
-            at_horizon=reading.end is not None,
-            anonymise=reading.anonymise,
-            device=device,
-        )
-    for warning in warnings:
-        typer.echo(f"Warning: {warning}", err=True)
-    typer.echo(f"Cascades predicted: {len(log.cascades):,}. See {out / 'next.csv'}.")
+    write = partial(
+        next_adopters_log,
+        model,
+        out=out,
+        top=top,
+        at_horizon=reading.end is not None,
+        anonymise=reading.anonymise,
+        device=device,
+    )
+    count = apply_model("predict", reading, out, "Predicting", write)
+    typer.echo(f"Cascades predicted: {count:,}. See {out / 'next.csv'}.")
