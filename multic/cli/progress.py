@@ -17,7 +17,8 @@ def progress() -> Iterator[Callable[[str], None]]:
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
-    if console.is_terminal:
+    # A notebook asks for colours, which Rich takes to mean a terminal.
+    if console.is_terminal and console.file.isatty():
         text = TextColumn("{task.description}", markup=False)
         with Progress(
             SpinnerColumn(), TimeElapsedColumn(), text, console=console, transient=True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -47,7 +48,8 @@ class Column:
         examples = (self._fault(int(entry), problem) for entry in entries)
         first, rows = next(examples), np.unique(self.row_of(entries))
         more = f" ({len(entries) - 1:,} more like it)" if len(entries) > 1 else ""
-        cause = problem.format("...")
+        cause = re.sub(r"(?<=has )\{\}|(?<=is )\{\}", "a wrong value", problem)
+        cause = re.sub(r" \{\},?", "", cause)
         raise RowError(f"{first}{more}. {fix}", cause, chain([first], examples), len(rows), rows)
 
     def ask(self, unclear: np.ndarray, problem: str, fix: str) -> None:

@@ -83,7 +83,7 @@ class ProgressDisplay:
         self._failed: set[str] = set()
         self._logged = self._last_busy = time.monotonic()
         self._logged_count, self._stalled = self._done, False
-        self._live = err.is_interactive
+        self._live = err.is_interactive and err.file.isatty()
         self._bar = Progress(
             BarColumn(bar_width=20),
             TextColumn("{task.description}", markup=False),

@@ -216,12 +216,21 @@ def test_simulate_replaces_a_folder_from_before_it_wrote_parents(tmp_path):
         (tmp_path / "true-parents.csv").unlink()
 
 
+def test_a_notebooks_wish_for_colour_brings_no_spinner(fit, tmp_path, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm-color")
+    seeds = tmp_path / "seeds.csv"
+    seeds.write_text("cascade,node,time\nplan,0,0\n")
+    assert "\x1b" not in run("label", fit, seeds, "--out", tmp_path / "out").stderr
+
+
 def test_forecast_continues_seeds_and_says_when_there_is_no_time_left(fit, tmp_path):
     source = pd.read_csv(fit / "edges.csv").source.mode()[0]
     seeds, out = tmp_path / "seeds.csv", tmp_path / "out"
     seeds.write_text(f"cascade,node,time\n=plan,{source},0\n=plan,stranger,0\n")
     result = run("forecast", fit, seeds, "--out", out, "--top", 3)
     assert "does not know: 1" in result.stderr
+    assert "forecasts their cascades too low" in result.stderr
     (row,) = pd.read_csv(out / "forecast.csv").to_dict("records")
     assert list(row) == ["cascade", "observed", "mean", "low", "high"]
     assert row["cascade"] == "'=plan"

@@ -17,7 +17,7 @@ from multic.formats.column import Column, matching, shown
 from multic.formats.layouts.events import Events
 from multic.formats.notes import warning
 from multic.formats.options import Options
-from multic.formats.values import compact, names
+from multic.formats.values import compact, dates, names
 from multic.formats.values.items import NO_SPLIT, split_cells
 from multic.formats.values.missing import Missing
 from multic.formats.values.times import UNNAMED, Times, parse_times
@@ -206,6 +206,8 @@ def _times(column: Column, options: Options, notes: list[str]) -> Times:
             f"The times were read as dates of the form {times.form}. If they are plain numbers or "
             f"epoch times, give --dates {compact.NO_DATES}."
         )
+    if options.dates is None and dates.day_first_is_assumed(column):
+        notes.append("The dates were read day first. If the month comes first, give --dates mdy.")
     if times.unit == UNNAMED and options.dates is None and compact.could_be_short_days(times.ticks):
         notes.append(
             warning(

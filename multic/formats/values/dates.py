@@ -15,6 +15,7 @@ ORDERS = ("dmy", "mdy")
 
 YEAR_FIRST = r"^(\d{4})[-/.](\d\d?)[-/.](\d\d?)"
 YEAR_LAST = r"^(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)[-/.](?P<year>\d{4}|\d\d)\b"
+DOTTED_EITHER_WAY = r"^\s*(0?\d|1[0-2])\.(0?\d|1[0-2])\.\d\d"
 MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 NAMED_MONTH = rf"{MONTH}.*\b\d{{4}}\b|\b\d{{4}}\b.*{MONTH}|^\d\d?-{MONTH}-\d\d\b"
 ISO = r"^\d{4}-\d\d?(-|$)|^\d{8}T\d"
@@ -28,6 +29,14 @@ def look_like_dates(text: pa.ChunkedArray) -> bool:
     """Whether most values look like dates. A stray one is then reported as the fault."""
     sample = text.take(np.linspace(0, len(text) - 1, min(len(text), 101)).astype(int))
     return 2 * matching(sample, DATE).sum() >= max(mask(pc.not_equal(sample, "")).sum(), 1)
+
+
+def day_first_is_assumed(column: Column) -> bool:
+    """Whether the dates are written with dots, and none of them shows which part is the day."""
+    values = column.values
+    if not (pa.types.is_string(values.type) or pa.types.is_large_string(values.type)):
+        return False
+    return all(matching(some, DOTTED_EITHER_WAY).all() for some in (values[:1], values))
 
 
 def microseconds(stamps: pa.ChunkedArray) -> np.ndarray:

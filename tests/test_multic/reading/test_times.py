@@ -98,6 +98,25 @@ def test_semicolons_make_the_comma_decimal_and_the_point_doubtful(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("times", "options", "noted"),
+    [
+        (("01.02.2024", "03.02.2024 10:00"), {}, True),
+        (("01.02.2024", "13.02.2024"), {}, False),
+        (("01.02.2024", "03.02.2024"), {"dates": "dmy"}, False),
+    ],
+)
+def test_a_note_says_when_dotted_dates_are_only_assumed_to_have_the_day_first(
+    times, options, noted
+):
+    assert any("day first" in note for note in read(times, **options).notes) == noted
+
+
+def test_the_note_on_skipped_times_is_a_sentence():
+    log = read((1706742000, 1706742001, 1706742002, 1706751000000), skip_bad_rows=True)
+    assert any("the row has the epoch time in another unit" in note for note in log.notes)
+
+
+@pytest.mark.parametrize(
     ("times", "message"),
     [
         (("2024-01-31", "2024-02-30"), "row 2 .* not a valid date"),
