@@ -40,6 +40,21 @@ def counts_and_chance(
     return by_node + prior, node_periods @ shares + prior, shares
 
 
+def _kept_apart(memberships: np.ndarray, min_contrast: float) -> np.ndarray:
+    """π, with its departures from the layers' means magnified if they have become faint.
+
+    While it is hot, every step makes the layers more alike. They would end up equal to the last
+    digit, and nothing would part them again. This keeps the differences that fade most slowly.
+    """
+    means = memberships.mean(axis=0)
+    departures = memberships - means
+    contrast = np.abs(departures / means).max()
+    if not 0 < contrast < min_contrast:
+        return memberships
+    magnified = means + departures * (min_contrast / contrast)
+    return magnified / magnified.sum(axis=1, keepdims=True)
+
+
 class AudienceMixture:
     """Leave-one-out EM on who took part. π has the shape ``[C, K]``.
 
@@ -133,7 +148,7 @@ class AudienceMixture:
         temperatures = np.geomspace(config.temperature, 1, config.cooling_steps).tolist()
         for number, temperature in enumerate(temperatures):
             progress(number / len(temperatures))
-            memberships = self.step(memberships, temperature)
+            memberships = self.step(_kept_apart(memberships, config.min_contrast), temperature)
         for layers in range(count, 1, -1):
             progress(1)
             if layers < count:

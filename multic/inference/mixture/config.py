@@ -63,6 +63,8 @@ class Config:
     # It is annealed from this temperature down to 1, in this many steps.
     temperature: float = 8.0
     cooling_steps: int = 100
+    # Meanwhile, some cascade's π is kept at least this share away from its layer's mean.
+    min_contrast: float = 0.5
     # After each merge of two audiences, it takes this many steps of EM.
     settling_steps: int = 6
     # A node's prior there is the layers' overall shares, with the weight of this many activations.

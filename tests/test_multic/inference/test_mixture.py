@@ -8,6 +8,9 @@ from multic.errors import InputError
 from multic.evaluation.metrics import match_labels, score
 from multic.experiment.settings import DataSettings
 from multic.inference.api import infer
+from multic.inference.mixture.audiences import AudienceMixture
+from multic.inference.mixture.calendar import Calendar
+from multic.inference.mixture.config import Config
 from multic.results.summary import describe_fit
 from multic.simulation import simulate
 from multic.simulation.flaws import rounded
@@ -193,6 +196,16 @@ def test_audiences_make_layers_and_no_edges():
     lone = fit.model.predict(cascades_of([{0: 0}, {99: 0}], 100)).memberships
     assert lone.max(axis=1).min() > 0.7
     assert lone[0].argmax() != lone[1].argmax()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_faint_audiences_survive_the_annealing(seed):
+    cascades, layers = with_audiences(3000, seed, lift=3.0)
+    mixture = AudienceMixture(cascades, Calendar.of(cascades, Config()), Config())
+    (memberships,) = mixture.merging_down(2, np.random.default_rng(0), lambda _: None)
+    accuracy = match_labels(layers, memberships.argmax(axis=1), (2, 2))[0]
+    assert accuracy > 0.8
+    assert memberships.max(axis=1).mean() == pytest.approx(accuracy, abs=0.05)
 
 
 def test_edges_seen_once_are_ranked_by_who_tends_to_be_the_parent():
