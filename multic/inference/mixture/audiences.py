@@ -139,19 +139,38 @@ class AudienceMixture:
         merged[:, kept] += memberships[:, lost]
         return merged
 
-    def merging_down(
-        self, most: int, random: np.random.Generator, progress: Callable[[float], None]
-    ) -> Iterator[np.ndarray]:
-        """π with ``most`` layers, then with one fewer, and so on down to two."""
-        config, count = self.config, self.config.spare_audiences * most
+    def annealed(
+        self, count: int, random: np.random.Generator, progress: Callable[[float], None]
+    ) -> np.ndarray:
+        """π with ``count`` layers, from a random start."""
+        config = self.config
         memberships = random.dirichlet(np.full(count, 5.0), len(self.training)).astype(np.float32)
         temperatures = np.geomspace(config.temperature, 1, config.cooling_steps).tolist()
         for number, temperature in enumerate(temperatures):
             progress(number / len(temperatures))
             memberships = self.step(_kept_apart(memberships, config.min_contrast), temperature)
+        return memberships
+
+    def merging_down(
+        self, most: int, random: np.random.Generator, progress: Callable[[float], None]
+    ) -> Iterator[np.ndarray]:
+        """π with ``most`` layers, then with one fewer, and so on down to two."""
+        count = self.config.spare_audiences * most
+        memberships = self.annealed(count, random, progress)
         for layers in range(count, 1, -1):
             progress(1)
             if layers < count:
                 memberships = self.settled(self.merged(memberships))
             if layers <= most:
                 yield memberships
+
+    def best(
+        self, count: int, random: np.random.Generator, progress: Callable[[float], None]
+    ) -> np.ndarray:
+        """π with ``count`` layers, merged down or annealed as they are, whichever scores higher.
+
+        Merging is usually better, but it can leave a small group of nodes on the wrong side.
+        """
+        merged = next(self.merging_down(count, random, lambda done: progress(done / 2)))
+        direct = self.annealed(count, random, lambda done: progress((1 + done) / 2))
+        return max(merged, self.settled(direct), key=lambda each: self.scores(each).sum())

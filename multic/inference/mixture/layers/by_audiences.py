@@ -75,7 +75,7 @@ def guess(
     eras = calendar.merged(config.eras)
     sampled, sample, sample_eras = _sample(cascades, eras, config, random)
     mixture = AudienceMixture(sample, sample_eras, config)
-    of_sample = next(mixture.merging_down(count, random, progress))
+    of_sample = mixture.best(count, random, progress)
     memberships = np.tile(of_sample.mean(axis=0), (len(cascades), 1))
     memberships[sampled] = of_sample
     return AudienceMixture(cascades, eras, config).settled(memberships).T
