@@ -27,7 +27,7 @@ else ifneq ($(TORCH),default)
 INSTALL_TORCH := $(PIP) $(TORCH_WHEEL)
 endif
 
-.PHONY: install demo check test lint minimums
+.PHONY: install demo check test test-clusters lint minimums
 
 install: $(INSTALLED)
 
@@ -47,7 +47,10 @@ check: lint
 
 # A third process keeps two cores busy while the end-to-end tests wait for Ray and for servers.
 test: install
-	$(BIN)/python $(PYTEST) --numprocesses 3
+	$(BIN)/python $(PYTEST) --numprocesses 3 -m 'not clusters'
+
+test-clusters: install
+	$(BIN)/python $(PYTEST) --numprocesses 3 -m clusters
 
 lint: install
 	$(BIN)/ruff check .

@@ -30,7 +30,6 @@ settings.load_profile("quick")
 # These folders and files get the marker `slow`, so `make check` leaves them out. `make test`
 # starts them first and in this order, roughly the longest first, so that no core idles at the end.
 SLOW = [
-    "end_to_end/test_two_hosts.py",
     "end_to_end",
     "test_docs/test_examples.py",
     "test_multic/test_assessment.py",

@@ -14,6 +14,8 @@ from cluster.support import NEWEST_RAY, OLDEST_RAY, release
 from tests.own_files import write_own_files
 from tests.test_cluster.hosts import host, require, rows
 
+pytestmark = pytest.mark.clusters
+
 RAYS = sorted(Path(os.environ.get("OTHER_RAYS") or Path(sys.prefix, "rays")).glob("*"))
 BIN = Path(sys.executable).parent
 # With this file in its home, a head asks no cloud metadata host where it is.
@@ -22,7 +24,7 @@ NO_PROBES = "ray_bootstrap_config.yaml"
 
 @pytest.mark.parametrize("ray", RAYS or [None], ids=lambda ray: ray and ray.name)
 def test_a_submitted_sweep_finishes_or_is_plainly_refused(ray, tmp_path):
-    require(ray, "another Ray, which .ci/run installs")
+    require(ray, "another Ray, which `.ci/run test-clusters` installs")
     with host("theirs", tmp_path / "theirs") as head:
         (head.home / NO_PROBES).write_text("{}")
         write_own_files(head.home)

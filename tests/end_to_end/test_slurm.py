@@ -9,6 +9,8 @@ import pytest
 from tests.own_files import write_own_files
 from tests.test_cluster.hosts import host, require, rows, wait_until
 
+pytestmark = pytest.mark.clusters
+
 # The daemons call setgroups when they are root, which a user namespace forbids. As an ordinary
 # user they serve that user alone.
 AS_USER = ("unshare", "--map-user=daemon", "--map-group=daemon")

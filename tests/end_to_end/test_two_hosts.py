@@ -13,6 +13,8 @@ import multic
 from tests.own_files import write_own_files
 from tests.test_cluster.hosts import MULTIC, TINY, host, link, rows, wait_until
 
+pytestmark = pytest.mark.clusters
+
 HEAD, WORKER = "10.77.0.1", "10.77.0.2"
 ADDRESS, JOBS = f"{HEAD}:6379", f"http://{HEAD}:8265"
 SCIENCE = Path(multic.__file__).parent
