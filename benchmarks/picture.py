@@ -78,7 +78,7 @@ def main() -> None:
     right.invert_yaxis()
     right.set(xlim=(0, 1), title="Agreement with known labels (AMI),\ngiven the number of layers")
     right.spines[["top", "right"]].set_visible(False)
-    right.legend(frameon=False, loc="center right", fontsize=8)
+    right.legend(frameon=False, loc="lower right", fontsize=8)
     figure.savefig(PATH, dpi=130, metadata={"Software": None})
 
 
