@@ -33,8 +33,9 @@ LAYERED = [name for name, method in METHODS.items() if method.layered]
 ONE_NETWORK = [name for name in METHODS if name not in LAYERED]
 DELAYS = "auto", "recovery", "constant", "rayleigh", "power_law", "learnt"
 # Reading this many bytes takes long enough for the import of these libraries to hide behind it.
+# SciPy is not among them: the readers use it too, and two threads may not import its parts at once.
 LARGE_FILES = 10_000_000
-LIBRARIES = "torch", "numba", "scipy.optimize", "matplotlib.figure"
+LIBRARIES = "torch", "numba"
 
 
 @contextmanager

@@ -48,6 +48,7 @@ class Column:
         examples = (self._fault(int(entry), problem) for entry in entries)
         first, rows = next(examples), np.unique(self.row_of(entries))
         more = f" ({len(entries) - 1:,} more like it)" if len(entries) > 1 else ""
+        # The cause is the same for all the entries, so it names no value.
         cause = re.sub(r"(?<=has )\{\}|(?<=is )\{\}", "a wrong value", problem)
         cause = re.sub(r" \{\},?", "", cause)
         raise RowError(f"{first}{more}. {fix}", cause, chain([first], examples), len(rows), rows)
