@@ -9,6 +9,7 @@ import base64
 import hashlib
 from collections.abc import Mapping
 from importlib import metadata
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -122,33 +123,28 @@ def _add_evidence(
     row_keys = parents.sources.astype(np.int64) * cascades.n_nodes + parents.nodes
     row_edges = pc.index_in(row_keys, pa.array(keys)).fill_null(-1).to_numpy()
     rows = np.flatnonzero(row_edges >= 0)
-    stops = np.bincount(row_edges[rows], minlength=len(keys)).cumsum()
-    rows = rows[np.argsort(row_edges[rows], kind="stable")]
+    row_edges, probabilities = row_edges[rows], parents.probabilities[rows]
+    counts = np.bincount(row_edges, minlength=len(keys))
+    transmissions = np.bincount(row_edges, probabilities, len(keys)).round(1)
+    # One key, by edge and then by falling probability, sorts faster than two.
+    rows = rows[np.argsort(row_edges - probabilities.astype(np.float64) / 2, kind="stable")]
+    ranks = np.arange(len(rows)) - np.repeat(counts.cumsum() - counts, counts)
+    rows = rows[ranks < CASCADES_PER_EDGE]
 
-    positions: dict[int, int] = {}
-    columns = parents.cascades, parents.probabilities, parents.delays
-    for edge, behind in zip(edges, np.split(rows, stops), strict=False):
-        probabilities = parents.probabilities[behind]
-        edge["nCascades"] = len(behind)
-        edge["transmissions"] = round(float(probabilities.sum()), 1)
-        likeliest = behind[np.argsort(-probabilities, kind="stable")[:CASCADES_PER_EDGE]]
-        listed = (column[likeliest].tolist() for column in columns)
-        edge["evidence"] = [
-            (
-                positions.setdefault(cascade, len(positions)),
-                round(probability, 2),
-                duration(delay, log.time_unit),
-            )
-            for cascade, probability, delay in zip(*listed, strict=True)
-        ]
+    listed, positions = np.unique(parents.cascades[rows], return_inverse=True)
+    evidence = zip(
+        positions.tolist(),
+        parents.probabilities[rows].astype(np.float64).round(2).tolist(),
+        [duration(delay, log.time_unit) for delay in parents.delays[rows].tolist()],
+        strict=True,
+    )
+    for edge, count, sent in zip(edges, counts.tolist(), transmissions.tolist(), strict=True):
+        edge["nCascades"], edge["transmissions"] = count, sent
+        edge["evidence"] = list(islice(evidence, min(count, CASCADES_PER_EDGE)))
     layers = np.full(len(cascades), -1)
     layers[fit.used] = fit.labels
-    sizes = cascades.sizes
+    columns = cascades.cascade_names, cascades.sizes, layers
     return [
-        (
-            short(str(cascades.cascade_names[cascade]), NAME_LENGTH),
-            int(sizes[cascade]),
-            int(layers[cascade]) if layers[cascade] >= 0 else None,
-        )
-        for cascade in positions
+        (short(str(name), NAME_LENGTH), size, layer if layer >= 0 else None)
+        for name, size, layer in zip(*(each[listed].tolist() for each in columns), strict=True)
     ]
