@@ -22,6 +22,7 @@ _CLOCK_UNITS = (
 
 def number(value: object) -> str:
     """Three significant digits, or all of the whole ones. Anything else is shown as it is."""
+    # A float is a Real too, but the check for it is much quicker.
     if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
         return str(value)
     return f"{float(value):,.0f}" if 100 <= abs(float(value)) < 1e15 else f"{float(value):.3g}"

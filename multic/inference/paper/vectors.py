@@ -1,7 +1,7 @@
 """One operation for the compiled loops: adding a multiple of one row to another.
 
-Numba would take the K numbers of a row one at a time. Written as a vector of LLVM's, a row takes a
-single instruction on any processor, which makes the loops two to four times as fast.
+Numba would take the K numbers of a row one at a time. Written as a vector of LLVM's, a row can
+use the processor's vector instructions.
 """
 
 from __future__ import annotations

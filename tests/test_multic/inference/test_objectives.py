@@ -40,7 +40,7 @@ def logits(seed, *shape):
     ],
     ids=["loops", "products"],
 )
-@pytest.mark.parametrize("n_layers", [1, 2, 3])
+@pytest.mark.parametrize("n_layers", [1, 2, 3, 4])
 @settings(max_examples=10)
 @given(cascades=small_cascades(), seed=st.integers(0, 99))
 @example(cascades=AWKWARD, seed=0)
